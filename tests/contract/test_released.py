@@ -1,0 +1,100 @@
+"""Programs written against version 0.1.0, and the files that they stored, keep working."""
+
+import json
+import re
+from decimal import Decimal
+
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import evmodels as evm
+
+from . import released
+from .released import STORED
+
+INTERFACE, ATTRIBUTES, ANSWERS = (
+    json.loads((STORED / f"{name}.json").read_text())
+    for name in ("interface", "attributes", "answers")
+)
+NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]\d+)?")
+
+
+@pytest.mark.parametrize("path", INTERFACE)
+def test_names_arguments_and_positions(path):
+    thing = released.resolve(path)
+    assert released.resolve(INTERFACE[path]["home"]) is thing
+    members = released.members(thing)
+    for name, old in INTERFACE[path]["members"].items():
+        assert name in members
+        if old is None:
+            continue
+        new = {argument: (kind, default) for argument, kind, default in members[name]}
+        for position, (argument, kind, default) in enumerate(old):
+            if kind.startswith("VAR"):
+                assert kind in [kind for kind, _ in new.values()], name
+                continue
+            assert argument in new, (name, argument)
+            if kind != "KEYWORD_ONLY":
+                assert members[name][position][:2] == [argument, kind], (name, argument)
+            # None may stand for a model's own default, which the frozen answers then hold.
+            assert default is None or new[argument][1] in (default, "None"), (name, argument)
+        added = [(k, *new[k]) for k in new.keys() - {argument for argument, *_ in old}]
+        assert all(default or kind.startswith("VAR") for _, kind, default in added), name
+
+
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_attributes(name):
+    assert set(ATTRIBUTES[name]) <= set(released.attributes(name))
+
+
+def check_text(found, frozen):
+    """The same words, and the same numbers but for a unit in the last place."""
+    assert NUMBER.sub("#", found).split() == NUMBER.sub("#", frozen).split()
+    for new, old in zip(NUMBER.findall(found), NUMBER.findall(frozen), strict=True):
+        last_place = 10.0 ** Decimal(old).as_tuple().exponent if "." in old else 0
+        assert float(new) == pytest.approx(float(old), rel=1e-5, abs=1.001 * last_place)
+
+
+def check(found, frozen):
+    if isinstance(frozen, dict):
+        assert list(found) == list(frozen)
+        for key in frozen:
+            check(found[key], frozen[key])
+    elif isinstance(frozen, str):
+        check_text(found, frozen)
+    elif isinstance(frozen, list) and frozen and isinstance(frozen[0], str):
+        assert found == frozen
+    else:
+        assert_allclose(found, frozen, rtol=1e-5, atol=1e-10)
+
+
+@pytest.mark.parametrize("key", ANSWERS)
+def test_answers(key):
+    check(released.answer(*key.split(": ", 1)), ANSWERS[key])
+
+
+def test_stored_peaks_open_whole_and_give_the_same_levels():
+    stored, fresh = pd.read_parquet(STORED / "peaks.parquet"), released.tables()["peaks"]
+    pd.testing.assert_frame_equal(stored, fresh[stored.columns], False, False)
+    assert stored.attrs == {key: fresh.attrs[key] for key in stored.attrs}
+    levels = evm.GPD(stored).fit().return_level([20, 100])
+    frozen = ANSWERS["gpd_peaks: res.return_level([20, 100], new, **seed)"]
+    assert_allclose(levels, pd.DataFrame(frozen)[levels.columns], rtol=1e-5)
+
+
+def test_stored_monthly_maxima_still_count_twelve_a_year():
+    stored, fresh = pd.read_csv(STORED / "blocks.csv"), released.tables()["blocks"]
+    fits = [evm.GEV.from_formula("DUB ~ 1", table).fit() for table in (stored, fresh)]
+    assert [(res.nobs, res.model.per_year) for res in fits] == [(216, 12)] * 2
+    assert_allclose(fits[0].return_level(100), fits[1].return_level(100))
+
+
+def test_a_stored_grid_of_fits_is_what_fit_many_still_gives():
+    fresh = released.tables()["grid"]
+    with xr.open_dataset(STORED / "grid.nc", engine="scipy") as stored:
+        assert stored.attrs.items() <= fresh.attrs.items()
+        for name, values in stored.items():
+            assert values.dims == fresh[name].dims
+            check(fresh[name].to_numpy().ravel().tolist(), values.to_numpy().ravel().tolist())
