@@ -1,14 +1,14 @@
 """Extreme value models with formulas, smooth trends and statsmodels-style results."""
 
-from . import datasets, dependence
+from . import _moved, datasets, dependence
+from ._version import __version__ as __version__
 from .errors import ConvergenceWarning, DataError, DataWarning, ExtrapolationWarning
+from .many import fit_many
 from .models.acer import ACER
 from .models.bivariate_ev import BivariateEV
 from .models.bivariate_pot import BivariatePOT
-from .models.compare import compare
 from .models.gev import GEV, GEVM
 from .models.gpd import GPD
-from .models.many import fit_many
 from .models.max_linear import MaxLinear
 from .models.ramos_ledford import DirichletRamosLedford, LogisticRamosLedford
 from .models.restricted import RestrictedLogistic
@@ -19,10 +19,11 @@ from .models.thresholds import (
     select_threshold,
     threshold_stability,
 )
+from .results.compare import compare
 from .series.blocks import block_extremes
 from .series.declustering import extremal_index, peaks
 
-__version__ = "0.1.0"
+_moved.install()
 __all__ = [
     "ACER",
     "BivariateEV",

@@ -19,6 +19,7 @@ from ._typing import Array
 __all__ = ["ConvergenceWarning", "DataError", "DataWarning", "ExtrapolationWarning"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -132,7 +133,7 @@ def checks_keywords(function: Function) -> Function:
     known = [name for name in parameters if name != "self"]
 
     @functools.wraps(function)
-    def checked(*args: Any, **keywords: Any) -> Any:
+    def wrapped(*args: Any, **keywords: Any) -> Any:
         for keyword in keywords:
             if keyword not in parameters:
                 where = function.__name__
@@ -142,7 +143,20 @@ def checks_keywords(function: Function) -> Function:
                 )
         return function(*args, **keywords)
 
-    return cast(Function, checked)
+    return cast(Function, wrapped)
+
+
+def checked(cls: Class) -> Class:
+    """Apply :func:`checks_keywords` to the public methods of a class and of its subclasses."""
+
+    def check(owner: type) -> None:
+        for name, member in list(vars(owner).items()):
+            if inspect.isfunction(member) and (name == "__init__" or not name.startswith("_")):
+                setattr(owner, name, checks_keywords(member))
+
+    check(cls)
+    cls.__init_subclass__ = classmethod(check)  # type: ignore[assignment, method-assign]
+    return cls
 
 
 def read_periods(periods: Any) -> Array:

@@ -116,7 +116,7 @@ def test_slabs_and_shapes_near_zero_leave_every_bit_alone(monkeypatch):
     y = sample("gev", 0.0, (600, 60), 2)
     whole = batch.fit(y)
     assert (abs(whole.coef[:, 2]) < 2e-3).sum() > 3
-    monkeypatch.setattr(batch, "_SLAB", 1000)
+    monkeypatch.setattr(batch.solver, "_SLAB", 1000)
     assert_same_bits(whole, batch.fit(y))
 
 

@@ -17,8 +17,9 @@ from statsmodels.tools.numdiff import approx_hess3
 
 import evmodels as evm
 from evmodels.formula.smooth import Smooth
-from evmodels.inference import newton, profile
+from evmodels.inference import newton
 from evmodels.inference.problem import Problem
+from evmodels.inference.uncertainty import deviance
 
 MGCV = json.loads((Path(__file__).parent / "reference" / "smooths.json").read_text())
 
@@ -175,9 +176,9 @@ def test_profile_limits_cost_the_chi_squared_quantile(levels):
 
 
 def test_profile_says_when_it_has_no_limit():
-    assert profile.interval(lambda x: x * x, 0, 1, 0.05, (-1, 9)) == pytest.approx((-1, 1.959964))
+    assert deviance.interval(lambda x: x * x, 0, 1, 0.05, (-1, 9)) == pytest.approx((-1, 1.959964))
     with pytest.warns(evm.ConvergenceWarning, match="no upper limit"):
-        assert profile.interval(lambda x: min(x, 0) ** 2, 0, 1, 0.05)[1] == np.inf
+        assert deviance.interval(lambda x: min(x, 0) ** 2, 0, 1, 0.05)[1] == np.inf
 
 
 def test_starts_and_failure(levels):

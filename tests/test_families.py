@@ -15,8 +15,8 @@ from scipy import integrate, special, stats
 import evmodels as evm
 from evmodels import autodiff
 from evmodels import dependence as dep
-from evmodels.dependence.custom import PickandsFamily
-from evmodels.dependence.family import Parameter
+from evmodels.dependence.families.custom import PickandsFamily
+from evmodels.dependence.families.family import Parameter
 from evmodels.dependence.quadrature import unit_rule
 
 EVD = json.loads((Path(__file__).parent / "reference" / "bivariate.json").read_text())

@@ -10,9 +10,9 @@ from scipy import integrate, special, stats
 
 import evmodels as evm
 from evmodels.autodiff import variables
-from evmodels.dependence.joint_tail_construction import ConstructedTail
-from evmodels.dependence.joint_tail_dirichlet import DirichletTail
-from evmodels.dependence.joint_tail_logistic import LogisticTail
+from evmodels.dependence.tails.construction import ConstructedTail
+from evmodels.dependence.tails.dirichlet import DirichletTail
+from evmodels.dependence.tails.logistic import LogisticTail
 
 TAILS = [
     DirichletTail([2, 9], 0.3),

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
 
 import evmodels as evm
-from evmodels.models.many import panel
+from evmodels.many import panel
 
 LIMITS = ["estimate", "lower", "upper"]
 YEARS = pd.RangeIndex(1961, 2021, name="year")

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import evmodels as evm
-from evmodels.models.many import panel
+from evmodels.many import panel
 
 xr = pytest.importorskip("xarray")
 dask = pytest.importorskip("dask")

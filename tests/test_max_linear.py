@@ -13,8 +13,8 @@ from scipy import stats
 
 import evmodels as evm
 from evmodels.dependence import MaxLinear, Mixture
-from evmodels.dependence.inverted import InvertedMaxLinear, MaxLinearMixture
-from evmodels.dependence.max_linear import CrossOver, DeHaanResnick, NonSymmetric
+from evmodels.dependence.factors.inverted import InvertedMaxLinear, MaxLinearMixture
+from evmodels.dependence.factors.max_linear import CrossOver, DeHaanResnick, NonSymmetric
 
 A = np.array([[0.5, 0.3, 0.2, 0.0], [0.1, 0.4, 0.0, 0.5]])
 B = np.array([[0.6, 0.3, 0.1], [0.1, 0.35, 0.55]])

@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 import evmodels as evm
 from evmodels.dependence import InvertedMaxLinear, MaxLinear, MaxLinearMixture, Mixture
+from evmodels.models.max_linear.diagnostics import of_angle
 from evmodels.models.max_linear.distance import Distance, exceedance_table
 from evmodels.models.max_linear.search import starts
 
@@ -253,14 +254,12 @@ def test_summary_plots_and_pickle():
 
 @pytest.mark.parametrize("kind", CASES)
 def test_angular_curves_of_a_true_model_agree(kind):
-    from evmodels.plots.max_linear import plot_angles
-
     law = CASES[kind][0]
     for angle in ("difference", "share"):
         sample = law.rvs(20_000, rng=7, margins="exponential")
-        data, model, limit = plot_angles(law, sample, angle, 0.9, None).axes[0].lines
-        assert np.abs(data.get_ydata() - model.get_ydata()).max() < 0.045
-        assert limit.get_ydata()[-1] == approx(1)
+        table, _ = of_angle(law, sample, angle, 0.9)
+        assert np.abs(table["Data"] - table["Model"]).max() < 0.045
+        assert table["Limit"].iloc[-1] == approx(1)
 
 
 @pytest.mark.parametrize(

@@ -14,9 +14,8 @@ from pytest import approx
 from scipy import optimize, stats
 
 import evmodels as evm
-from evmodels.dependence import Dependence, Logistic, MaxLinear, Mixture, empirical
-from evmodels.dependence.max_linear import DeHaanResnick, NonSymmetric
-from evmodels.plots.pickands import plot_pickands
+from evmodels.dependence import Dependence, Logistic, MaxLinear, Mixture, empirical, plot_pickands
+from evmodels.dependence.factors.max_linear import DeHaanResnick, NonSymmetric
 
 R = json.loads((Path(__file__).parent / "reference" / "nonparametric.json").read_text())
 METHODS = ["cfg", "pickands", "hall_tajvidi"]

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +14,7 @@ from scipy import integrate, stats
 
 import evmodels as evm
 from evmodels import autodiff as ad
-from evmodels.inference import smoothed
+from evmodels.inference import box_likelihood
 from evmodels.models.restricted.exponent import exponent
 
 TRENDS = ["x ~ t", "y ~ t"]
@@ -50,18 +51,23 @@ def uccle(rain):
 
 
 @given(st.floats(0.01, 5), st.floats(0.9, 20), st.floats(1, 8), st.floats(0.01, 0.9))
-def test_written_out_exponent_matches_the_jets_and_the_family(x, ratio, s, k):
+def test_written_out_exponent_matches_mpmath_and_the_family(x, ratio, s, k):
     def formula(x, y, s, k):
-        width = smoothed.ROUNDING * k * x
-        p = width * np.logaddexp(0.0, (y - k * x) / width)
-        return k * x + np.exp(np.logaddexp(s * np.log(p), s * np.log(x - k * x)) / s)
+        width = box_likelihood.ROUNDING * k * x
+        p = width * mpmath.log1p(mpmath.exp((y - k * x) / width))
+        return k * x + (p**s + (x - k * x) ** s) ** (1 / s)
 
-    point = (x, ratio * k * x, s, k)
-    ours, direct = exponent(*ad.variables(*point)), formula(*ad.variables(*point))
-    for a, b in zip(ours.dense(4), direct.dense(4), strict=True):
+    point, orders = (x, ratio * k * x, s, k), np.eye(4, dtype=int)
+    ours = exponent(*ad.variables(*point))
+    with mpmath.workdps(30):
+        grad = [float(mpmath.diff(formula, point, i.tolist())) for i in orders]
+        hess = [
+            [float(mpmath.diff(formula, point, (i + j).tolist())) for j in orders] for i in orders
+        ]
+    for a, b in zip(ours.dense(4), (grad, hess), strict=True):
         assert_allclose(a, b, rtol=1e-6, atol=1e-13)
     exact = evm.dependence.NadarajahLogistic(s, k / (1 + k)).stable_tail(point[:2])
-    assert 0 <= ours.value - exact + 1e-12 <= 0.7 * smoothed.ROUNDING * k * x + 1e-12
+    assert 0 <= ours.value - exact + 1e-12 <= 0.7 * box_likelihood.ROUNDING * k * x + 1e-12
 
 
 def test_a_box_holds_the_integral_of_the_papers_density():
@@ -76,8 +82,8 @@ def test_a_box_holds_the_integral_of_the_papers_density():
         bend = (s - 1) * (1 - k) * y * p ** (s - 2) * q ** (s - 1) * n ** (1 - 2 * s)
         return (v_x * v_y + bend) * np.exp(-k * x - n) * x * y
 
-    boxes = smoothed.log_boxes(pair[None], widths, [(0.0, 0.0, 0.0)] * 2, exponent, (s, k))
-    for shift, log_box in zip(smoothed.SHIFTS.T, boxes[:, 0], strict=True):
+    boxes = box_likelihood.log_boxes(pair[None], widths, [(0.0, 0.0, 0.0)] * 2, exponent, (s, k))
+    for shift, log_box in zip(box_likelihood.SHIFTS.T, boxes[:, 0], strict=True):
         (a, b), (u, v) = pair + shift * widths, widths
         mass = integrate.dblquad(density, a - u, a + u, b - v, b + v)[0]
         assert log_box == pytest.approx(np.log(mass / (4 * u * v)), abs=1e-8)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import evmodels as evm
-from evmodels.models.results import LikelihoodResults
+from evmodels.results.likelihood import LikelihoodResults
 
 FREMANTLE = evm.datasets.load("fremantle")
 RAIN = evm.datasets.load("rain")["rain"]

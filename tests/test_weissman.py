@@ -11,7 +11,7 @@ from pytest import approx
 import evmodels as evm
 from evmodels.dependence import Logistic, MaxLinear, Mixed, Mixture, combine
 from evmodels.dependence.combined import lower_bounds
-from evmodels.dependence.max_linear import CrossOver, DeHaanResnick, NonSymmetric
+from evmodels.dependence.factors.max_linear import CrossOver, DeHaanResnick, NonSymmetric
 
 PRINTED = 5.1e-5  # half a unit in the fourth decimal
 

@@ -1,25 +1,25 @@
 """Dependence families, joint tails, measures and estimators."""
 
 from .base import Dependence
-from .bilogistic import Bilogistic, NegativeBilogistic
-from .coles_tawn import ColesTawn
 from .combined import Combined, combine, lower_bounds
-from .custom import PickandsFamily
 from .drawing import plot_pickands
-from .family import Family, Parameter
-from .husler_reiss import HuslerReiss
-from .inverted import InvertedMaxLinear, MaxLinearMixture
-from .joint_tail import JointTail
-from .joint_tail_construction import ConstructedTail
-from .joint_tail_dirichlet import DirichletTail
-from .joint_tail_logistic import LogisticTail
-from .logistic import AsymmetricLogistic, Logistic
-from .max_linear import CrossOver, DeHaanResnick, MaxLinear, Mixture, NonSymmetric
-from .mixed import AsymmetricMixed, Mixed
-from .nadarajah import NadarajahLogistic
-from .negative_logistic import AsymmetricNegativeLogistic, NegativeLogistic
-from .nonparametric import Empirical, empirical
-from .tail import chi, chibar, eta, plot_chi, plot_chibar, plot_eta
+from .factors.inverted import InvertedMaxLinear, MaxLinearMixture
+from .factors.max_linear import CrossOver, DeHaanResnick, MaxLinear, Mixture, NonSymmetric
+from .families.bilogistic import Bilogistic, NegativeBilogistic
+from .families.coles_tawn import ColesTawn
+from .families.custom import PickandsFamily
+from .families.family import Family, Parameter
+from .families.husler_reiss import HuslerReiss
+from .families.logistic import AsymmetricLogistic, Logistic
+from .families.mixed import AsymmetricMixed, Mixed
+from .families.nadarajah import NadarajahLogistic
+from .families.negative_logistic import AsymmetricNegativeLogistic, NegativeLogistic
+from .nonparametric.pickands import Empirical, empirical
+from .nonparametric.tail_measures import chi, chibar, eta, plot_chi, plot_chibar, plot_eta
+from .tails.construction import ConstructedTail
+from .tails.dirichlet import DirichletTail
+from .tails.joint_tail import JointTail
+from .tails.logistic import LogisticTail
 
 __all__ = [
     "AsymmetricLogistic",

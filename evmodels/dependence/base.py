@@ -12,8 +12,9 @@ import pandas as pd
 
 from .._typing import Array, Seed
 from ..errors import DataError, check_choice, check_count, check_limit, suggest
-from ..inference.bootstrap import generator
+from ..inference.uncertainty.bootstrap import generator
 from .arguments import read_array, read_points, read_shares
+from .drawing import plot_pickands
 from .quadrature import simplex_points, unit_rule
 
 #: The most variables that a dependence object may have.
@@ -114,7 +115,7 @@ class Dependence:
 
     def _margin(self, index: list[int]) -> Dependence:
         """Return a new object for the variables at two or more distinct positions."""
-        return Margin(self, index)
+        return SomeVariables(self, index)
 
     # Functions
 
@@ -280,9 +281,12 @@ class Dependence:
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw ``A`` for two or three variables, with the options of :func:`plot_pickands`."""
-        from ..plots.pickands import plot_pickands
-
         return plot_pickands(self, ax, **options)
+
+    @property
+    def _label(self) -> str:
+        """What a legend calls it."""
+        return repr(self) if len(repr(self)) <= 30 else type(self).__name__
 
     # Checks
 
@@ -323,7 +327,7 @@ class Dependence:
         return index
 
 
-class Margin(Dependence):
+class SomeVariables(Dependence):
     """Some of the variables of another dependence object."""
 
     def __init__(self, parent: Dependence, index: list[int]) -> None:

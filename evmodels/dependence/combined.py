@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, check_count, check_limit
-from .base import MAX_DIM, Dependence, Margin, harmonic
+from .base import MAX_DIM, Dependence, SomeVariables, harmonic
 
 
 class _Free(Dependence):
@@ -34,7 +34,7 @@ class _Free(Dependence):
         return _Free(len(index))
 
 
-class _Reordered(Margin):
+class _Reordered(SomeVariables):
     """All the variables of another object, in another order."""
 
     def _mean_stable_tail(self) -> float:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -37,3 +39,12 @@ def simplex_points(dim: int) -> Iterator[Array]:
         # Each coordinate takes a beta-distributed part of what the earlier ones left.
         left = np.cumprod(sobol.random(4096) ** (1 / np.arange(dim - 1, 0, -1)), axis=1)
         yield -np.diff(left, axis=1, prepend=1.0, append=0.0)
+
+
+def lattice(dim: int, most: int) -> Array:
+    """Return the finest regular grid of the unit simplex with at most ``most`` points."""
+    steps = 1
+    while math.comb(steps + dim, dim - 1) <= most:
+        steps += 1
+    bars = np.array(list(itertools.combinations(range(steps + dim - 1), dim - 1)))
+    return (np.diff(bars, axis=1, prepend=-1, append=steps + dim - 1) - 1) / steps

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from .._version import versioned
 from ..errors import DataError, check_choice, listing
 from . import columns, parsing
 from .design import Columns, Design
 from .parsing import Namespace, RightSide
 
 
+@versioned
 @dataclass
 class ModelData:
     """The clean rows of a model's input. It shares no memory with the user's data.

@@ -9,9 +9,11 @@ import numpy as np
 
 from .._typing import Array, Number
 from ..autodiff import where
+from ..base.predictors import gev_predictors, gev_start
+from ..base.yearly import read_per_year, table_of
 from ..distributions import gev, kernels
 from ..errors import DataError
-from ..inference import smoothed
+from ..inference import box_likelihood
 from ..inference.engine import Fit, Start
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
@@ -20,8 +22,6 @@ from .bivariate.censoring import Sample
 from .bivariate.density import log_likelihood
 from .bivariate.model import FamilyModel
 from .bivariate.results import FamilyResults
-from .margins import gev_predictors, gev_start
-from .yearly import read_per_year, table_of
 
 
 class BivariateEV(FamilyModel):
@@ -120,7 +120,7 @@ class BivariateEV(FamilyModel):
         """The smoothed terms. A value without its partner keeps its own log density."""
         assert self.h is not None
         maxima, margins = self._sign * self.data.endog[rows], self._margins(eta)
-        boxes = smoothed.log_boxes(maxima, self.h, margins, self._exponent, self._values(eta))
+        boxes = box_likelihood.log_boxes(maxima, self.h, margins, self._exponent, self._values(eta))
         for j, margin in enumerate(margins):
             alone = self._seen[rows, j] & ~self._both[rows]
             if alone.any():
@@ -130,7 +130,7 @@ class BivariateEV(FamilyModel):
     def _problem(self, fixed: Mapping[str, float]) -> Problem:
         predictors, fixed = self._constrained(fixed)
         if self._smoothed:
-            return smoothed.SmoothedProblem(predictors, self._boxes, self.data.nobs, fixed)
+            return box_likelihood.SmoothedProblem(predictors, self._boxes, self.data.nobs, fixed)
         return Problem(predictors, self._loglike, self.data.nobs, fixed)
 
     def _pilot(self, fixed: Mapping[str, float], shape: float | None) -> Start:
@@ -147,7 +147,7 @@ class BivariateEV(FamilyModel):
 
     def _results(self, fit: Fit) -> BivariateEVResults:
         if self._smoothed and not self._replica:
-            fit.cov = smoothed.sandwich(fit, self._boxes)
+            fit.cov = box_likelihood.sandwich(fit, self._boxes)
         return BivariateEVResults(self, fit)
 
 

@@ -12,9 +12,12 @@ from scipy import linalg, special
 
 from .._typing import Array, Number
 from ..autodiff import take, through, where
+from ..base.predictors import SHAPE_BOUNDS
+from ..base.responses import cluster_notes, for_each, read_quantile
+from ..base.yearly import read_per_year, table_of
 from ..distributions import gpd, kernels, lmoments
 from ..errors import DataError, DataWarning, warn
-from ..inference import smoothed
+from ..inference import box_likelihood
 from ..inference.engine import Fit, Start
 from ..inference.predictors import LOG, LOGIT, Predictor
 from ..inference.problem import Problem
@@ -25,9 +28,6 @@ from .bivariate.model import FamilyModel
 from .bivariate.pot_problem import ThresholdProblem
 from .bivariate.pot_results import BivariatePOTResults, tail_exponential
 from .exceedance import UNEVEN, ExceedanceRate
-from .margins import SHAPE_BOUNDS
-from .responses import cluster_notes, for_each, read_quantile
-from .yearly import read_per_year, table_of
 
 #: The fewest values beyond each threshold.
 _FEWEST = 5
@@ -244,7 +244,9 @@ class BivariatePOT(FamilyModel):
         sides, edges = np.array([-1.0, 1.0])[:, None, None], []
         seen = excess > 0
         for j in (0, 1):
-            ends = (excess[:, j] + self.h[j] * (smoothed.SHIFTS[j][:, None] + sides)) * seen[:, j]
+            ends = (excess[:, j] + self.h[j] * (box_likelihood.SHIFTS[j][:, None] + sides)) * seen[
+                :, j
+            ]
             x = tail_exponential(np.maximum(ends, 0.0), rates[j], *eta[2 * j : 2 * j + 2])
             edges.append(where((sides < 0) & ~seen[:, j], 700.0, x))
         corners = through(
@@ -300,7 +302,7 @@ class BivariatePOT(FamilyModel):
 
     def _covariance(self, fit: Fit) -> Array:
         """Add the error of the rates, and what it passes on to the estimates that rest on them."""
-        cov = smoothed.sandwich(fit, self._loglike) if self._smoothed else fit.cov
+        cov = box_likelihood.sandwich(fit, self._loglike) if self._smoothed else fit.cov
         inverse, cov = fit.inverse_curvature[:-2, :-2], cov[:-2, :-2]
         spread = np.sqrt(self._rates * (1 - self._rates))
         shared = (np.mean(self._excess.all(axis=1)) - self._rates.prod()) / spread.prod()

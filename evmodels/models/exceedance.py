@@ -8,14 +8,14 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array, Number
+from ..base.likelihood import LikelihoodModel
 from ..errors import DataError
 from ..formula import ModelData
 from ..inference.engine import Fit, Start
 from ..inference.predictors import LOG, LOGIT, Predictor
 from ..inference.problem import Problem
+from ..results.likelihood import LikelihoodResults
 from ..series.sampling import is_time_index
-from .likelihood import LikelihoodModel
-from .results import LikelihoodResults
 
 #: Exceedances count as clustered when this share of them follow another, beyond chance.
 CLUSTERED = 0.25

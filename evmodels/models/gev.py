@@ -9,17 +9,17 @@ import numpy as np
 from scipy import stats
 
 from .._typing import Array, Number
+from ..base.predictors import SIGNS, gev_predictors, gev_start
+from ..base.yearly import doubt, table_of
 from ..distributions import gev, lmoments
 from ..distributions.tails import BlockTail
 from ..errors import check_between, listing
 from ..formula import prepare
 from ..inference.engine import Fit, Start
 from ..inference.predictors import Predictor
+from ..results.fitted_tail import Outlook
 from ..series import origin
-from .margins import SIGNS, gev_predictors, gev_start
 from .univariate import UnivariateModel, UnivariateResults
-from .univariate.outlook import Outlook
-from .yearly import doubt, table_of
 
 
 class GEV(UnivariateModel):

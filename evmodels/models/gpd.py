@@ -11,20 +11,20 @@ import pandas as pd
 from scipy import stats
 
 from .._typing import Array, Number, Seed
+from ..base.predictors import SHAPE_BOUNDS, SIGNS
+from ..base.yearly import table_of
 from ..distributions import gpd, lmoments
 from ..distributions.tails import ThresholdTail
 from ..errors import DataError, DataWarning, check_choice, warn
 from ..formula import ModelData, columns, prepare
 from ..inference.engine import Fit, Start
 from ..inference.predictors import LOG, Predictor
+from ..results.estimates import Rows
+from ..results.fitted_tail import Outlook
 from ..series import origin
 from ..series.record import check_level
-from .estimates import Rows
 from .exceedance import CLUSTERED, CLUSTERS, UNEVEN, UNEVEN_RATE, ExceedanceRate, RateResults
-from .margins import SHAPE_BOUNDS, SIGNS
 from .univariate import UnivariateModel, UnivariateResults
-from .univariate.outlook import Outlook
-from .yearly import table_of
 
 
 class GPD(UnivariateModel):

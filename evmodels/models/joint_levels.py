@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array, Number
+from ..base.responses import stack
 from ..errors import check_between, check_choice, read_periods
-from .intervals import refuse_options
-from .joint import JointResults, Parameters, proper
+from ..results.intervals import refuse_options
+from ..results.joint import JointResults, Parameters, proper
 from .recurrence import periods_of
-from .responses import stack
 
 
 class JointLevels(JointResults):

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array, Seed
+from ..base.predictors import SIGNS
 from ..distributions import gpd
 from ..errors import (
     DataError,
@@ -24,11 +25,10 @@ from ..errors import (
 )
 from ..formula import prepare
 from ..inference import batch
-from ..inference.bootstrap import generator
-from ..inference.chunked import replicate_in_chunks
+from ..inference.uncertainty.bootstrap import generator
+from ..inference.uncertainty.chunked import replicate_in_chunks
 from ..series import origin
 from ..series.record import read_numbers
-from .margins import SIGNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

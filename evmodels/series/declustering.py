@@ -19,7 +19,7 @@ from ..errors import (
     warn,
 )
 from ..formula.columns import as_frame, get_column
-from ..inference.bootstrap import MAX_REPLICATES, generator
+from ..inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from .blocks import first_maxima
 from .dates import record_times
 from .origin import KIND, Yearly, contradiction, marks, rows_per_year

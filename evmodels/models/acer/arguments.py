@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from ...base.predictors import SIGNS
 from ...errors import DataError, check_choice, check_count, check_limit
-from ..margins import SIGNS
 
 MAX_ORDER, MAX_ORDERS = 10_000, 1_000
 #: The most rows of a table of rates, and the most of those times the realizations.

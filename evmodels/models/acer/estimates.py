@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
+from ...base.model import Results
 from ...errors import DataError, check_between, check_choice, check_count, check_limit
-from ...inference.bootstrap import MAX_REPLICATES, generator, report_failures
-from ..base import Results
-from ..results import Bootstrap, refuse_options
-from ..summary import coefficient_table
-from . import findings
-from .joint import Joint
+from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator, report_failures
+from ...results.likelihood import Bootstrap, refuse_options
+from ...results.summary import coefficient_table
+from . import checks
+from .dependence_fit import Joint
 from .least_squares import differences
-from .margin import Margin
+from .tail_fit import Margin
 from .tails import C_RANGE
 
 #: A function of rows of all the coefficients, with a row of values for each.
@@ -49,14 +49,14 @@ class ACEREstimates(Results):
         self._last_draws: tuple[Any, Array] | None = None
         verdicts = {part.cascade.converged for part in self._parts}
         self.cascade_converged = False if False in verdicts else None if None in verdicts else True
-        found = list(findings.of_layout(self._layout, self._blocks.windows.sum(), self.k))
+        found = list(checks.of_layout(self._layout, self._blocks.windows.sum(), self.k))
         for j, margin in enumerate(margins):
-            found += findings.of_margin(margin, self._layout.limits(j)[1])
-        for kind, message in found + ([] if joint is None else list(findings.of_joint(joint))):
-            if kind == findings.NOTE:
+            found += checks.of_margin(margin, self._layout.limits(j)[1])
+        for kind, message in found + ([] if joint is None else list(checks.of_joint(joint))):
+            if kind == checks.NOTE:
                 self.notes.append(message)
             else:
-                self._flag(message, trusted=kind == findings.DOUBT)
+                self._flag(message, trusted=kind == checks.DOUBT)
 
     @property
     def nobs(self) -> int:

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ..._typing import Array, Seed
 from ...errors import DataError, check_between, read_periods
-from ...inference.bootstrap import generator
+from ...inference.uncertainty.bootstrap import generator
 from .arguments import as_vector
 from .estimates import ACEREstimates
-from .margin import Margin
+from .tail_fit import Margin
 
 #: A level short of the marker is as good as the marker if a year stays below that so rarely.
 _NEGLIGIBLE = 1e-6

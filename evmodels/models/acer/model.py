@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ...base.model import Model
 from ...errors import DataError, check_between, check_choice, check_count
 from ...series.acer_counts import count
 from ...series.acer_rates import Pool, divide
-from ..base import Model
 from . import arguments, cascade
-from .joint import FAMILIES, Joint
+from .dependence_fit import FAMILIES, Joint
 from .layout import arrange
-from .margin import Curves, Margin, even_levels
 from .pair import ACERPairResults
 from .results import ACERResults
 from .source import read
+from .tail_fit import Curves, Margin, even_levels
 from .tails import TAILS
 
 if TYPE_CHECKING:

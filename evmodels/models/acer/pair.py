@@ -12,15 +12,15 @@ import pandas as pd
 from scipy import special
 
 from ..._typing import Array
-from ...dependence.family import Family
+from ...dependence.families.family import Family
 from ...errors import DataError, check_choice, check_limit, read_periods
+from ...results.joint import EVENTS
+from ...results.pairs import measures_table
 from ...series.acer_rates import divide
-from ..joint import EVENTS
-from ..pairs import measures_table
 from .arguments import as_vector
-from .joint import Joint
-from .margin import even_levels
+from .dependence_fit import Joint
 from .results import ACERResults
+from .tail_fit import even_levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

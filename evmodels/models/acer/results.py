@@ -11,10 +11,10 @@ import pandas as pd
 
 from ..._typing import Array, Seed
 from ...errors import DataError, check_choice, check_count, check_limit
-from ...inference import envelopes
-from ...inference.bootstrap import generator
+from ...inference.uncertainty import envelopes
+from ...inference.uncertainty.bootstrap import generator
+from ...results.likelihood import MAX_SIMULATED, TestResult
 from ...series.acer_rates import Pool
-from ..results import MAX_SIMULATED, TestResult
 from .levels import ACERLevels
 
 if TYPE_CHECKING:

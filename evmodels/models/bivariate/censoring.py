@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._typing import Array, Number
 from ...autodiff import where
-from ...dependence.family import Family
-from ...dependence.logistic import Logistic
+from ...dependence.families.family import Family
+from ...dependence.families.logistic import Logistic
 
 #: The alternatives to independence over which the test's likelihood ratio is maximised.
 _POWERS = 1 + np.geomspace(0.02, 10, 12)[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._typing import Array, Number
 from ...autodiff import Jet, any_jet, compose, value, variable, variables
-from ...dependence.family import Family
+from ...dependence.families.family import Family
 from ...distributions import kernels
 
 

@@ -10,19 +10,19 @@ from typing import Any, Self
 import numpy as np
 
 from ..._typing import Array, Number
-from ...dependence.family import Family
-from ...dependence.mixed import AsymmetricMixed
-from ...dependence.nadarajah import NadarajahLogistic
+from ...base.predictors import SIGNS
+from ...base.responses import SeveralMargins
+from ...base.yearly import check_extreme, require_per_year, table_of
+from ...dependence.families.family import Family
+from ...dependence.families.mixed import AsymmetricMixed
+from ...dependence.families.nadarajah import NadarajahLogistic
 from ...errors import DataError, check_choice
 from ...formula import prepare
-from ...inference import engine, smoothed
+from ...inference import box_likelihood, engine
 from ...inference.engine import Fit, Start
 from ...inference.predictors import Predictor
 from ...inference.problem import Problem
 from ...series import origin
-from ..margins import SIGNS
-from ..responses import SeveralMargins
-from ..yearly import check_extreme, require_per_year, table_of
 from . import polygon, rounded
 from .censoring import Sample, rank_values
 from .parameters import HELD, predictor_of, read_family, read_formulas, search_range, start_grid
@@ -74,7 +74,7 @@ class FamilyModel(SeveralMargins):
             if isinstance(dependence, Mapping):
                 raise DataError("alpha and beta limit each other. Give one formula for both.")
             self.family, self._keys = polygon.SquareMixed, dict.fromkeys("uv", "dependence")
-        self._h = smoothed.read_widths(h)
+        self._h = box_likelihood.read_widths(h)
         self._smoothed = h is not None or issubclass(self.family, NadarajahLogistic)
         check_extreme(self.data, table_of(endog), extreme)
 
@@ -90,7 +90,7 @@ class FamilyModel(SeveralMargins):
             return None
         scales = self._pilot({}, None).etas[: self._at]
         scales = [e for e, p in zip(scales, self.predictors, strict=False) if p.name == "scale"]
-        first, second = self._h or map(smoothed.half_width, self.data.endog.T, np.exp(scales))
+        first, second = self._h or map(box_likelihood.half_width, self.data.endog.T, np.exp(scales))
         return first, second
 
     # What a subclass gives

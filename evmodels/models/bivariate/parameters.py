@@ -11,14 +11,14 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array, Number
-from ...dependence.bilogistic import Bilogistic, NegativeBilogistic
-from ...dependence.coles_tawn import ColesTawn
-from ...dependence.family import Family, Parameter
-from ...dependence.husler_reiss import HuslerReiss
-from ...dependence.logistic import AsymmetricLogistic, Logistic
-from ...dependence.mixed import AsymmetricMixed, Mixed
-from ...dependence.nadarajah import NadarajahLogistic
-from ...dependence.negative_logistic import AsymmetricNegativeLogistic, NegativeLogistic
+from ...dependence.families.bilogistic import Bilogistic, NegativeBilogistic
+from ...dependence.families.coles_tawn import ColesTawn
+from ...dependence.families.family import Family, Parameter
+from ...dependence.families.husler_reiss import HuslerReiss
+from ...dependence.families.logistic import AsymmetricLogistic, Logistic
+from ...dependence.families.mixed import AsymmetricMixed, Mixed
+from ...dependence.families.nadarajah import NadarajahLogistic
+from ...dependence.families.negative_logistic import AsymmetricNegativeLogistic, NegativeLogistic
 from ...errors import DataError, check_choice, check_limit, suggest
 from ...formula import Design
 from ...inference.predictors import IDENTITY, LOG, Link, Predictor

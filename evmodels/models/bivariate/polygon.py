@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Number
-from ...dependence.family import Family, Parameter, Partials
-from ...dependence.mixed import AsymmetricMixed
+from ...dependence.families.family import Family, Parameter, Partials
+from ...dependence.families.mixed import AsymmetricMixed
 from ...inference.engine import Fit, Start
 from ...inference.predictors import Predictor
 from ...inference.problem import Problem

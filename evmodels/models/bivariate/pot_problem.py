@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array, Number
-from ...inference import smoothed
+from ...inference import box_likelihood
 from ...inference.predictors import Predictor
 from ...inference.problem import CHUNK, Problem, RowFunction
 
@@ -40,12 +40,12 @@ class ThresholdProblem(Problem):
     ) -> None:
         self.terms, self.boxed, self.counts, self.rates = terms, boxed, counts, rates
         self.trials = counts.sum() + 1
-        chunk = 4 * smoothed.CHUNK if boxed else CHUNK  # most rows share one term
+        chunk = 4 * box_likelihood.CHUNK if boxed else CHUNK  # most rows share one term
         super().__init__(predictors, self._weighted, len(counts), fixed, self._binomial, chunk)
 
     def _weighted(self, eta: list[Number], rows: slice) -> Number:
         terms = self.terms(eta, rows)
-        return (smoothed.mean_over_shifts(terms) if self.boxed else terms) * self.counts[rows]
+        return (box_likelihood.mean_over_shifts(terms) if self.boxed else terms) * self.counts[rows]
 
     def _binomial(self, eta: list[Number], rows: slice) -> Number:
         pairs = zip(self.rates, eta[-2:], strict=True)

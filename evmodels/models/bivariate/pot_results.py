@@ -11,12 +11,13 @@ import pandas as pd
 
 from ..._typing import Array, Number
 from ...autodiff import where
+from ...base.responses import stack
 from ...dependence.base import Dependence
+from ...dependence.drawing import plot_pickands
 from ...distributions import gpd
 from ...errors import DataError
-from ..joint import Event, Parameters
+from ...results.joint import Event, Parameters
 from ..recurrence import in_a_year
-from ..responses import stack
 from .results import FamilyResults
 
 if TYPE_CHECKING:
@@ -163,8 +164,6 @@ class BivariatePOTResults(FamilyResults):
         >>> sea = evm.datasets.load("wavesurge")[["wave", "surge"]]
         >>> figure = evm.BivariatePOT(sea, quantile=0.95).fit().plot_dependence()
         """
-        from ...plots.pickands import plot_pickands
-
         model, rows = self.model, self._rows()
         if newdata is not None:
             rows = self._single_row(newdata, "The dependence")

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Seed
-from ...dependence.custom import PickandsFamily
-from ...dependence.logistic import Asymmetric, Logistic
-from ...dependence.mixed import AsymmetricMixed
+from ...dependence.families.custom import PickandsFamily
+from ...dependence.families.logistic import Asymmetric, Logistic
+from ...dependence.families.mixed import AsymmetricMixed
 from ...errors import DataError, check_count
-from ...inference.bootstrap import MAX_REPLICATES, generator
-from ..pairs import PairResults
-from ..results import LikelihoodRatio, LikelihoodResults, TestResult
+from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
+from ...results.likelihood import LikelihoodRatio, LikelihoodResults, TestResult
+from ...results.pairs import PairResults
 from . import polygon
 from .censoring import permutation_test
 from .parameters import FAMILIES, WIDER, is_proper, search_range

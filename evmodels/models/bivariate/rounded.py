@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Number
 from ...autodiff import value, where
-from ...inference.smoothed import ROUNDING
+from ...inference.box_likelihood import ROUNDING
 
 
 def _log_gap(level: Number, edge: Number) -> Number:

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ...dependence.factors import flip
-from ...dependence.inverted import InvertedMaxLinear, MaxLinearMixture
-from ...dependence.max_linear import MaxLinear
+from ...dependence.factors.algebra import flip
+from ...dependence.factors.inverted import InvertedMaxLinear, MaxLinearMixture
+from ...dependence.factors.max_linear import MaxLinear
 
 Law = MaxLinear | InvertedMaxLinear | MaxLinearMixture
 

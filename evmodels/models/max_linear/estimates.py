@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
-from ...dependence.inverted import InvertedMaxLinear, MaxLinearMixture
-from ...dependence.max_linear import MaxLinear
+from ...base.model import Results
+from ...dependence.factors.inverted import InvertedMaxLinear, MaxLinearMixture
+from ...dependence.factors.max_linear import MaxLinear
 from ...errors import DataError, check_between, check_choice, listing
-from ...inference.bootstrap import replicate
-from ..base import Results
-from ..intervals import Bootstrap
-from ..results import TestResult
+from ...inference.uncertainty.bootstrap import replicate
+from ...results.intervals import Bootstrap
+from ...results.likelihood import TestResult
 from . import search
 from .distance import Law
 from .margin import Margin

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from ...base.predictors import SIGNS
+from ...base.responses import stack
 from ...errors import DataError
 from ..gev import GEV, GEVM
 from ..gpd import GPD
-from ..margins import SIGNS
-from ..responses import stack
 from .estimates import MaxLinearEstimates
 
 

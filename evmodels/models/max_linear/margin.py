@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ...dependence.factor_law import MARGINS
-from ...dependence.factors import flip
+from ...dependence.factors.algebra import flip
+from ...dependence.factors.law import MARGINS
 from ...distributions import gev, gpd
 from ...errors import DataError
 from ...inference import batch

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array, Seed
-from ...dependence.estimators import rank_scores
-from ...dependence.nonparametric import check_association, check_known_margins
+from ...base.model import Model
+from ...base.predictors import SIGNS
+from ...base.responses import read_quantile
+from ...base.yearly import check_extreme, read_per_year, require_per_year, table_of
+from ...dependence.nonparametric.estimators import rank_scores
+from ...dependence.nonparametric.pickands import check_association, check_known_margins
 from ...errors import DataError, check_choice, check_count, listing
 from ...formula import prepare
-from ...inference.bootstrap import MAX_REPLICATES, generator
+from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ...series.origin import blocks_per_year, rows_per_year
-from ..base import Model
-from ..margins import SIGNS
-from ..responses import read_quantile
-from ..yearly import check_extreme, read_per_year, require_per_year, table_of
 from . import margin
 from .distance import Distance, exceedance_table
 from .results import MaxLinearResults

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
+from ...base.predictors import SIGNS
 from ...errors import (
     DataError,
     ExtrapolationWarning,
@@ -20,10 +21,9 @@ from ...errors import (
     warn,
 )
 from ...inference.batch import Status
-from ...inference.bootstrap import generator, report_failures
-from ..margins import SIGNS
+from ...inference.uncertainty.bootstrap import generator, report_failures
+from ...results.likelihood import MAX_SIMULATED
 from ..recurrence import CONTOUR_POINTS, beyond_the_end, contour_points, in_a_year, periods_of
-from ..results import MAX_SIMULATED
 from .calibration import calibrated, plausible
 from .distance import Law
 from .levels import MaxLinearLevels, refuse_newdata

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ...dependence.factors import flip
-from ...dependence.inverted import InvertedMaxLinear
-from ...dependence.max_linear import MaxLinear
-from ...dependence.nonparametric import Empirical
+from ...base.predictors import SIGNS
+from ...base.responses import cluster_notes, stack
+from ...dependence.drawing import plot_pickands
+from ...dependence.factors.algebra import flip
+from ...dependence.factors.inverted import InvertedMaxLinear
+from ...dependence.factors.max_linear import MaxLinear
+from ...dependence.nonparametric.pickands import Empirical
 from ...errors import DataError, check_choice
-from ...inference import envelopes
-from ..margins import SIGNS
-from ..responses import cluster_notes, stack
-from ..summary import coefficient_table
+from ...inference.uncertainty import envelopes
+from ...results.summary import coefficient_table
+from . import diagnostics
 from .distance import exceedance_table
 from .estimates import law_measures
 from .probabilities import MaxLinearProbabilities
@@ -107,7 +109,8 @@ class MaxLinearResults(MaxLinearProbabilities):
         widest = 1 - (self.model.quantile or 0.2)
         p = np.geomspace(widest, min(5 / self.nobs, widest / 2), 40)
         observed = exceedance_table(self.model._values, p).diagonal()
-        return plot_levels(self.dependence, measure, p, observed, self.nobs, alpha, ax)
+        table = diagnostics.by_level(self.dependence, measure, p, observed, self.nobs, alpha)
+        return plot_levels(table, getattr(self.dependence, measure)(), measure, ax)
 
     def plot_chi(self, alpha: float = 0.05, ax: Any = None) -> Figure:
         """Draw the observed ``chi`` against the level, over the model's and its envelope."""
@@ -135,12 +138,13 @@ class MaxLinearResults(MaxLinearProbabilities):
 
         if quantile is None:
             quantile = min(max(0.9, self.model.quantile), max(1 - 25 / self.nobs, 0.5))
-        return plot_angles(self.dependence, flip(self.model._scores), angle, quantile, ax)
+        table, rows = diagnostics.of_angle(
+            self.dependence, flip(self.model._scores), angle, quantile
+        )
+        return plot_angles(table, angle, rows, self.model.data.names, ax)
 
     def plot_dependence(self, ax: Any = None) -> Figure:
         """Draw the fitted ``A`` and the CFG estimate; if inverted, those of the other tail."""
-        from ...plots.pickands import plot_pickands
-
         law, scores = self.dependence, self.model._scores
         if isinstance(law, InvertedMaxLinear):
             law, scores = law.max_linear, flip(scores)

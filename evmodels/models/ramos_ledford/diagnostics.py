@@ -13,10 +13,10 @@ import pandas as pd
 from scipy import special
 
 from ..._typing import Array
-from ...dependence.tail import read_quantiles
+from ...base.responses import stack
+from ...dependence.nonparametric.tail_measures import read_quantiles
 from ...errors import DataError, check_between, check_choice, listing, warn
-from ...inference import envelopes
-from ..responses import stack
+from ...inference.uncertainty import envelopes
 from .events import Event
 from .margins import to_frechet
 from .periods import Periods

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...dependence.joint_tail import JointTail
-from ...dependence.tail import hill_interval
+from ...base.predictors import flag_shapes
+from ...dependence.nonparametric.tail_measures import hill_interval
+from ...dependence.tails.joint_tail import JointTail
 from ...errors import DataError, check_between
-from ..estimates import Rows
+from ...results.estimates import Rows
+from ...results.likelihood import LikelihoodRatio, LikelihoodResults
 from ..gpd import GPDResults
-from ..margins import flag_shapes
-from ..results import LikelihoodRatio, LikelihoodResults
 from .likelihood import DirichletLikelihood
 from .margins import ParetoMargin
 from .stages import TwoStageFit

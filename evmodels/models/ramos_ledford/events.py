@@ -11,8 +11,9 @@ from scipy import special
 
 from ..._typing import Array, Number
 from ...errors import DataError
-from ...inference import engine, profile
+from ...inference import engine
 from ...inference.problem import Problem
+from ...inference.uncertainty.deviance import ProfileFailure, interval
 from .margins import Designs, to_frechet
 from .stages import TwoStageFit
 
@@ -146,11 +147,11 @@ class Chance:
             nearest = solved[min(solved, key=lambda other: abs(other - log_joint))]
             fit = engine.solve(problem, [nearest])
             if fit.failure:
-                raise profile.ProfileFailure
+                raise ProfileFailure
             solved[log_joint] = fit.as_start()
             return 2 * (second.objective - fit.objective)
 
         error = np.hypot(1, estimate - np.log(likelihood.count / likelihood.data.nobs))
         step = 0.5 * error / np.sqrt(likelihood.count)
         bounds = (-600.0, 0.0)
-        return np.exp(profile.interval(deviance, estimate, step, alpha, bounds, "the probability"))
+        return np.exp(interval(deviance, estimate, step, alpha, bounds, "the probability"))

@@ -10,14 +10,14 @@ import numpy as np
 
 from ..._typing import Array, Number
 from ...autodiff import assemble
-from ...dependence.joint_tail import JointTail
-from ...dependence.joint_tail_dirichlet import DirichletTail
-from ...dependence.joint_tail_logistic import LogisticTail
+from ...base.likelihood import LikelihoodModel
+from ...dependence.tails.dirichlet import DirichletTail
+from ...dependence.tails.joint_tail import JointTail
+from ...dependence.tails.logistic import LogisticTail
 from ...formula import ModelData
 from ...inference.engine import Fit, Start
 from ...inference.predictors import LOG, LOGIT, Predictor
 from ...inference.problem import Problem
-from ..likelihood import LikelihoodModel
 
 METHODS = ("censored", "joint_tail")
 #: The likelihoods level off beyond these bounds, so each stands for the limit on its side.

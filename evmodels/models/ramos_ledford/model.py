@@ -11,22 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ...dependence.tail import read_signs
-from ...errors import (
-    DataError,
-    DataWarning,
-    check_choice,
-    check_count,
-    listing,
-    warn,
-)
+from ...base.responses import SeveralMargins, for_each, read_quantile
+from ...base.yearly import doubt, read_per_year, table_of
+from ...dependence.nonparametric.tail_measures import read_signs
+from ...errors import DataError, DataWarning, check_choice, check_count, listing, warn
 from ...formula import ModelData, prepare
 from ...inference.predictors import Predictor
 from ...series import origin
 from ...series.record import check_level
 from ..exceedance import UNEVEN, ExceedanceRate
-from ..responses import SeveralMargins, for_each, read_quantile
-from ..yearly import doubt, read_per_year, table_of
 from .likelihood import METHODS, DirichletLikelihood, LogisticLikelihood, TailLikelihood
 from .margins import KINDS, Margin, surprise, to_frechet
 from .results import RamosLedfordResults

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ...base.responses import stack
+from ...base.yearly import require_per_year
 from ...errors import DataError, ExtrapolationWarning, check_choice, check_limit, read_periods, warn
 from ..recurrence import MAX_CONTOURS, in_a_year, periods_of
-from ..responses import stack
-from ..yearly import require_per_year
 from .events import EITHER, Chance, Event
 from .probabilities import Probabilities, shaped
 

@@ -19,8 +19,8 @@ from ...errors import (
     suggest,
     warn,
 )
-from ..estimates import Rows
-from ..intervals import refuse_options
+from ...results.estimates import Rows
+from ...results.intervals import refuse_options
 from ..recurrence import reversed_limits
 from .events import EITHER, Chance, Event
 from .resampling import Resampling

@@ -13,10 +13,10 @@ import pandas as pd
 from ..._typing import Array, Seed
 from ...errors import DataError, ExtrapolationWarning, check_count, check_limit, warn
 from ...formula import ModelData
-from ...inference.bootstrap import generator, replicate
+from ...inference.uncertainty.bootstrap import generator, replicate
+from ...results.intervals import Bootstrap
+from ...results.likelihood import MAX_SIMULATED
 from ...series.sampling import is_time_index
-from ..intervals import Bootstrap
-from ..results import MAX_SIMULATED
 from .estimates import TailEstimates
 from .margins import from_frechet, to_frechet
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ...base.responses import cluster_notes
 from ...errors import DataError
-from ..responses import cluster_notes
 from .diagnostics import Diagnostics
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array, Number
 from ...autodiff import any_jet, compose, value
-from ...inference.smoothed import ROUNDING
+from ...inference.box_likelihood import ROUNDING
 
 
 def _shares(t: Array) -> tuple[Array, Array, Array, Array]:

@@ -14,18 +14,18 @@ from scipy import special
 
 from ..._typing import Array, Number
 from ...autodiff import value
-from ...dependence.nadarajah import NadarajahLogistic
+from ...base.predictors import SIGNS, gev_predictors, gev_start
+from ...base.responses import SeveralMargins
+from ...base.yearly import check_extreme, read_per_year, require_per_year, table_of
+from ...dependence.families.nadarajah import NadarajahLogistic
 from ...distributions import kernels
 from ...errors import DataError, check_choice, listing
 from ...formula import prepare
-from ...inference import engine, smoothed
+from ...inference import box_likelihood, engine
 from ...inference.engine import Fit, Start
 from ...inference.predictors import IDENTITY, LOG, LOGIT, Predictor
 from ...inference.problem import Problem
 from ...series import origin
-from ..margins import SIGNS, gev_predictors, gev_start
-from ..responses import SeveralMargins
-from ..yearly import check_extreme, read_per_year, require_per_year, table_of
 from .exponent import exponent
 from .results import RestrictedLogisticResults
 
@@ -96,7 +96,7 @@ class RestrictedLogistic(SeveralMargins):
         elif isinstance(c, bool) or not isinstance(c, numbers.Real) or not 0 <= float(c) < 0.5:
             raise DataError(f"c must be 'margins', 'free' or from 0 to below 0.5, not {c!r}.")
         self.c = c
-        self._h = smoothed.read_widths(h)
+        self._h = box_likelihood.read_widths(h)
         formulas = {"scale": scale, "shape": "1"}
         self.data = prepare(endog, responses=2, formulas=formulas, missing=missing)
         self._check_order()
@@ -174,7 +174,7 @@ class RestrictedLogistic(SeveralMargins):
     def h(self) -> tuple[float, float]:
         """The half-widths of the smoothing, for each response."""
         first, second = self._h or (
-            smoothed.half_width(y, np.exp(pilot.etas[1]))
+            box_likelihood.half_width(y, np.exp(pilot.etas[1]))
             for y, pilot in zip(self.data.endog.T, self._pilots, strict=True)
         )
         return first, second
@@ -195,7 +195,7 @@ class RestrictedLogistic(SeveralMargins):
 
     def _boxes(self, eta: list[Number], rows: slice) -> Number:
         (margins, s, k), roles = self._unpack(eta), list(self._roles)
-        return smoothed.log_boxes(
+        return box_likelihood.log_boxes(
             self._sign * self.data.endog[rows][:, roles],
             [self.h[j] for j in roles],
             [(self._sign * margins[j][0], *margins[j][1:]) for j in roles],
@@ -236,7 +236,7 @@ class RestrictedLogistic(SeveralMargins):
             if fixed.get("c", self.c) != self.c:
                 raise DataError(f"The model has c={self.c}, so it cannot be fixed at {fixed['c']}.")
             fixed = {**fixed, "c": float(self.c)}
-        return smoothed.SmoothedProblem(self.predictors, self._boxes, self.data.nobs, fixed)
+        return box_likelihood.SmoothedProblem(self.predictors, self._boxes, self.data.nobs, fixed)
 
     def _solve(self, problem: Problem, starts: Iterable[Start], maxiter: int, hold: bool) -> Fit:
         if not self._tied:

@@ -13,13 +13,13 @@ import pandas as pd
 from scipy import special
 
 from ..._typing import Array, Number
-from ...dependence.nadarajah import NadarajahLogistic
+from ...dependence.families.nadarajah import NadarajahLogistic
 from ...errors import ExtrapolationWarning, listing, warn
-from ...inference import smoothed
+from ...inference import box_likelihood
 from ...inference.engine import Fit, Start
-from ..estimates import Rows
-from ..pairs import PairResults
-from ..results import LikelihoodRatio, LikelihoodResults
+from ...results.estimates import Rows
+from ...results.likelihood import LikelihoodRatio, LikelihoodResults
+from ...results.pairs import PairResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,7 @@ class RestrictedLogisticResults(PairResults):
 
     def __init__(self, model: Any, fit: Fit) -> None:
         if not fit.failure:
-            fit.cov = smoothed.sandwich(fit, model._boxes)
+            fit.cov = box_likelihood.sandwich(fit, model._boxes)
         super().__init__(model, fit)
 
     def _diagnose(self) -> None:

@@ -1,6 +1,6 @@
 """What GEV, GEVM and GPD share."""
 
-from .model import UnivariateModel
-from .results import UnivariateResults
+from ...base.univariate import UnivariateModel
+from ...results.univariate import UnivariateResults
 
 __all__ = ["UnivariateModel", "UnivariateResults"]

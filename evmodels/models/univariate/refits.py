@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array, Seed
+from ...base.predictors import flag_shapes
 from ...errors import DataError, checks_keywords, warn
 from ...inference import batch
-from ...inference.bootstrap import generator
-from ...inference.chunked import replicate_in_chunks
-from ..margins import flag_shapes
-from ..results import LikelihoodResults
+from ...inference.uncertainty.bootstrap import generator
+from ...inference.uncertainty.chunked import replicate_in_chunks
+from ...results.likelihood import LikelihoodResults
 
 
 class Refits(LikelihoodResults):

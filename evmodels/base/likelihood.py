@@ -1,0 +1,181 @@
+"""The base of every model that is fitted by the engine."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array, Number
+from ..errors import DataError, check_count, suggest
+from ..inference import engine
+from ..inference.engine import Fit, Start
+from ..inference.predictors import Predictor
+from ..inference.problem import Problem
+from .model import Model
+
+
+class LikelihoodModel(Model):
+    """A model that gives the engine its predictors, its starts and each row's log-likelihood.
+
+    A subclass sets ``data`` and defines ``_predictors``, ``_loglike``, ``_starts`` and
+    ``_results``. The other underscored methods have defaults that it may replace.
+    """
+
+    #: How many starts must give a sound fit before the best is taken.
+    _tries = 1
+
+    def _predictors(self) -> list[Predictor]:
+        raise NotImplementedError
+
+    def _loglike(self, eta: list[Number], rows: slice) -> Number:
+        """Each row's log-likelihood: see :class:`~evmodels.inference.problem.Problem`."""
+        raise NotImplementedError
+
+    def _starts(self, fixed: Mapping[str, float]) -> Iterable[Start]:
+        """Starts in the order to try them. A generator makes the later ones only when needed."""
+        raise NotImplementedError
+
+    def _results(self, fit: Fit) -> Any:
+        raise NotImplementedError
+
+    @cached_property
+    def predictors(self) -> list[Predictor]:
+        """The model's parameters, each with its design and link."""
+        return self._predictors()
+
+    @cached_property
+    def param_names(self) -> list[str]:
+        """The names of the coefficients, as ``fixed`` and ``start_params`` take them."""
+        return [name for predictor in self.predictors for name in predictor.names]
+
+    def _natural(self, eta: list[Number]) -> dict[str, Number]:
+        """The parameters by name, from the linear predictors, which may be jets."""
+        return {p.label: p.link.inverse(e) for p, e in zip(self.predictors, eta, strict=True)}
+
+    def _problem(self, fixed: Mapping[str, float]) -> Problem:
+        return Problem(self.predictors, self._loglike, self.data.nobs, fixed)
+
+    def _solve(self, problem: Problem, starts: Iterable[Start], maxiter: int, hold: bool) -> Fit:
+        """Run the engine. ``hold`` keeps the smoothing parameters, as a profile does."""
+        return engine.solve(problem, starts, maxiter, hold, self._tries)
+
+    def _with_endog(self, endog: Array) -> Self:
+        """The same model, designs and units for other responses, such as a simulated sample."""
+        other = copy.copy(self)
+        other.data = self.data.with_endog(endog)
+        return other
+
+    def _checked(self, values: Any, what: str) -> dict[str, float]:
+        """Check values given by name against the names and the ranges of the parameters."""
+        if values is None:
+            return {}
+        if not isinstance(values, Mapping | pd.Series):
+            raise DataError(f"{what} must map names to values, as in {{'shape': 0}}.")
+        constants = {p.label: p for p in self.predictors if p.design.constant}
+        checked = {}
+        for name, value in values.items():
+            if name not in self.param_names:
+                raise DataError(
+                    f"{what} names {name!r}, which is not a parameter of this model. "
+                    f"{suggest(name, self.param_names)}"
+                )
+            if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+                raise DataError(f"{what}[{name!r}] must be a finite number, not {value!r}.")
+            checked[name] = float(value)
+            if name in constants:
+                low, high = constants[name].bounds
+                with np.errstate(all="ignore"):
+                    linked = constants[name].link.forward(np.float64(value))
+                if not np.isfinite(linked) or not low <= checked[name] <= high:
+                    allowed = "above 0" if low == -np.inf else f"from {low:g} to {high:g}"
+                    raise DataError(f"{what}[{name!r}] must be {allowed}, not {value!r}.")
+        return checked
+
+    def _user_start(self, start_params: Any, default: Start) -> Start:
+        """The default start, with the user's values for the predictors that they name."""
+        if isinstance(start_params, pd.Series):  # another fit's params may hold derived ones
+            if start_params.index.isin(self.param_names).any():
+                start_params = start_params[start_params.index.isin(self.param_names)]
+        elif not isinstance(start_params, Mapping):
+            if np.shape(start_params) != (len(self.param_names),):
+                raise DataError(
+                    f"start_params must be a dict, or one value for each of {self.param_names}."
+                )
+            start_params = dict(zip(self.param_names, start_params, strict=True))
+        given, etas = self._checked(start_params, "start_params"), list(default.etas)
+        for j, predictor in enumerate(self.predictors):
+            if given.keys().isdisjoint(predictor.names):
+                continue
+            if predictor.design.constant:
+                etas[j] = predictor.link.forward(given[predictor.label])
+            else:
+                problem = Problem([predictor], self._loglike, 0, self._parametric(predictor, given))
+                etas[j] = problem.etas(problem.project([etas[j]]))[0]
+                if given.keys() >= set(predictor.names):
+                    etas[j] = predictor.design.matrix @ [given[n] for n in predictor.names]
+        return Start(etas, default.lams)
+
+    @staticmethod
+    def _parametric(predictor: Predictor, values: Mapping[str, float]) -> dict[str, float]:
+        smooths = predictor.design.smooths
+        names = predictor.names[: smooths[0][0].start] if smooths else predictor.names
+        return {name: values[name] for name in names if name in values}
+
+    def _check_size(self, problem: Problem) -> None:
+        """Refuse a model that has no more values than unpenalised parameters."""
+        needed = problem.count - sum(len(p.penalised) for p in problem.penalties if p.lam != 0)
+        values = np.count_nonzero(self.data.endog == self.data.endog)
+        if values <= needed:
+            raise DataError(
+                f"Too few rows: {self.data.nobs} rows of {', '.join(self.data.names)} cannot "
+                f"determine {needed} parameters. Give more data, or use fewer terms."
+            )
+
+    def _estimate(self, fixed: Any = None, start_params: Any = None, maxiter: int = 200) -> Fit:
+        """Check the arguments of ``fit`` and run the engine."""
+        problem = self._problem(self._checked(fixed, "fixed"))
+        self._check_size(problem)
+        starts = self._starts(problem.fixed)
+        if start_params is not None:
+            starts = [self._user_start(start_params, next(iter(starts)))]
+        return self._solve(problem, starts, check_count("maxiter", maxiter, 0), False)
+
+    def fit(
+        self,
+        *,
+        fixed: Mapping[str, float] | None = None,
+        start_params: Any = None,
+        maxiter: int = 200,
+    ) -> Any:
+        """Fit the model by penalised maximum likelihood.
+
+        Parameters
+        ----------
+        fixed : dict, optional
+            Parameters to hold, by their names in ``params``.
+        start_params : dict, Series or array, optional
+            Starting values, by name or in the order of ``param_names``. They are not needed.
+        maxiter : int
+            The most Newton steps in one search.
+
+        Returns
+        -------
+        results
+            If the fit cannot be trusted, a ``ConvergenceWarning`` says why and ``converged`` is
+            False.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> model = evm.GEV(evm.datasets.load("portpirie")["sealevel"])
+        >>> gumbel = model.fit(fixed={"shape": 0})
+        >>> gumbel.params.round(3).to_dict()
+        {'loc': 3.869, 'scale': 0.195, 'shape': 0.0}
+        """
+        return self._results(self._estimate(fixed, start_params, maxiter))

@@ -1,0 +1,203 @@
+"""The base of GEV, GEVM and GPD: their estimators and their number of rows in a year."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array, Number
+from ..errors import DataError, check_between, check_choice
+from ..inference.engine import Fit
+from ..inference.problem import Problem
+from ..series import origin
+from .likelihood import LikelihoodModel
+from .yearly import read_per_year
+
+#: The covariance of L-moment estimates is an integral over samples, taken at this many fixed
+#: points. It falls as one over the sample size beyond ``_LONGEST``.
+_POINTS, _LONGEST = 4000, 500
+
+
+@dataclass(frozen=True)
+class ShapePenalty:
+    """A log prior density of the shape: normal, or without a mean the geophysical beta."""
+
+    mean: float | None = None
+    sd: float = 1.0
+
+    @classmethod
+    def read(cls, given: Any) -> ShapePenalty | None:
+        if given is None or given is False:
+            return None
+        if given is True or isinstance(given, str) and given == "martins_stedinger":
+            return cls()
+        if np.shape(given) == (2,) and all(isinstance(x, numbers.Real) for x in given):
+            mean, sd = given
+            mean = check_between("The mean of shape_penalty", mean, -1, 5)
+            return cls(mean, check_between("The standard deviation of shape_penalty", sd))
+        raise DataError(
+            "shape_penalty must be True, 'martins_stedinger', or the mean and standard deviation "
+            f"of a normal prior such as (0.1, 0.15), not {given!r}."
+        )
+
+    def __call__(self, shape: Number) -> Number:
+        if self.mean is None:
+            return 8 * np.log(0.5 + shape) + 5 * np.log(0.5 - shape)
+        return -0.5 * np.square((shape - self.mean) / self.sd)
+
+    def __str__(self) -> str:
+        if self.mean is None:
+            return "Martins and Stedinger's beta prior (from -0.5 to 0.5, mean 0.1, sd 0.12)"
+        return f"a normal prior (mean {self.mean:g}, sd {self.sd:g})"
+
+
+class UnivariateModel(LikelihoodModel):
+    """A model of one tail of one response, whose last predictor is the shape.
+
+    A subclass also defines ``_upper``, ``_lmoments`` and ``_quantile``.
+
+    Attributes
+    ----------
+    per_year : float or None
+        The number of rows in a year; None if it is not known.
+    """
+
+    #: The batch solver's name of the distribution.
+    _family: str
+    #: 1 for an upper tail, -1 for a lower one.
+    _sign = 1.0
+    _method = "mle"
+    _penalty: ShapePenalty | None = None
+    _yearly = origin.Yearly(1.0, "")
+
+    def _upper(self, y: Array) -> Array:
+        """Turn values at the fitted rows into maxima, or excesses, of an upper tail."""
+        raise NotImplementedError
+
+    def _lmoments(self, upper: Array, shape: float | None) -> Array:
+        """The linear predictors that match the L-moments of ``_upper`` values, on a last axis."""
+        raise NotImplementedError
+
+    def _quantile(self, x: Array, eta: list[Any]) -> Array:
+        """The ``_upper`` values that correspond to unit exponentials."""
+        raise NotImplementedError
+
+    @property
+    def per_year(self) -> float | None:
+        return self._yearly.per_year
+
+    def _read_per_year(self, given: Any, table: Any, infer: Callable[..., origin.Yearly]) -> None:
+        self._yearly = read_per_year(self.data, given, table, infer)
+
+    def _problem(self, fixed: Mapping[str, float]) -> Problem:
+        prior = None if self._penalty is None else self._prior
+        return Problem(self.predictors, self._loglike, self.data.nobs, fixed, prior)
+
+    def _prior(self, eta: list[Number], rows: slice) -> Number:
+        """Each row's share of the shape's penalty."""
+        assert self._penalty is not None
+        return self._penalty(eta[-1]) * np.full(rows.stop - rows.start, 1 / self.data.nobs)
+
+    def _start_shapes(self) -> tuple[float | None, ...]:
+        """The shapes from which to start, in turn; None stands for the L-moment estimate."""
+        return (None, 0.0, -0.3, 0.5) if self._penalty is None else (0.0, -0.3, 0.3)
+
+    def _moment_fit(self, fixed: Mapping[str, float]) -> Fit:
+        """The L-moment estimate, dressed as a fit of the engine."""
+        if set(fixed) - {"shape"} or not all(p.design.constant for p in self.predictors):
+            raise DataError(
+                "L-moments take no covariates and can hold only the shape fixed. Use method='mle'."
+            )
+        problem = self._problem(fixed)
+        self._check_size(problem)
+        eta = self._lmoments(self._upper(self.data.endog[:, 0]), fixed.get("shape"))
+        if not np.isfinite(eta).all():
+            raise DataError(
+                f"No distribution with a finite mean matches the L-moments of "
+                f"{self.data.names[0]!r}: nearly all values are tied, or the shape is fixed at 1 "
+                "or more. Use method='mle'."
+            )
+        beta = self._coordinates(problem, eta)
+        point = (problem.value(beta), np.zeros(len(beta)), np.eye(len(beta)))
+        return Fit(problem, beta, point, np.empty(0), "", [beta])
+
+    def _coordinates(self, problem: Problem, eta: Array) -> Array:
+        free = [j for j, block in enumerate(problem.blocks) if block.size]
+        return eta[..., free] / [block.predictor.unit for block in problem.free]
+
+    def _moment_cov(self, fit: Fit) -> Array:
+        """The covariance of the L-moment estimates in samples from the fitted distribution."""
+        size = min(self.data.nobs, _LONGEST)
+        points = np.random.default_rng(0).standard_exponential((_POINTS, size))
+        samples = self._quantile(points, fit.problem.etas(fit.beta))
+        eta = self._lmoments(samples, fit.problem.fixed.get("shape"))
+        beta = self._coordinates(fit.problem, eta[np.isfinite(eta).all(axis=1)])
+        return np.atleast_2d(np.cov(beta.T)) * size / self.data.nobs
+
+    def fit(
+        self,
+        method: str = "mle",
+        *,
+        shape_penalty: Any = None,
+        fixed: Mapping[str, float] | None = None,
+        start_params: Any = None,
+        maxiter: int = 200,
+    ) -> Any:
+        """Fit the model.
+
+        Parameters
+        ----------
+        method : {"mle", "lmoments"}
+            Maximum likelihood, or L-moments for a model without covariates.
+        shape_penalty : True or (float, float), optional
+            Steadies the shape of a short record by adding a log prior density to the likelihood.
+            True, or ``"martins_stedinger"``, is the beta prior of Martins and Stedinger (2000) for
+            floods and rainfall, from -0.5 to 0.5 with mean 0.1. A pair is the mean and standard
+            deviation of a normal prior. ``llf`` leaves the penalty out.
+        fixed : dict, optional
+            Values to hold, such as ``{"shape": 0}``. L-moments can hold only the shape.
+        start_params : dict, Series or array, optional
+            Where the likelihood's search begins. By default, at the L-moment estimates.
+        maxiter : int
+            A limit on its Newton steps.
+
+        Returns
+        -------
+        GEVResults or GPDResults
+            With ``converged`` False, after a ``ConvergenceWarning``, if they cannot be trusted.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> model = evm.GEV(evm.datasets.load("portpirie")["sealevel"])
+        >>> fits = [model.fit(), model.fit("lmoments"), model.fit(shape_penalty=True)]
+        >>> [round(float(res.params["shape"]), 3) for res in fits]
+        [-0.05, -0.051, 0.01]
+        """
+        check_choice("method", method, ("mle", "lmoments"))
+        model, penalty = self, ShapePenalty.read(shape_penalty)
+        if (method, penalty) != (self._method, self._penalty):
+            model = copy.copy(
+                self
+            )  # profiles and refits take the estimator from the results' model
+            model._method, model._penalty = method, penalty
+        if method == "mle":
+            if penalty is not None and "shape" in self._checked(fixed, "fixed"):
+                raise DataError(
+                    "The shape is fixed, so shape_penalty has no effect. Give only one."
+                )
+            return model._results(model._estimate(fixed, start_params, maxiter))
+        if penalty is not None or start_params is not None or maxiter != 200:
+            raise DataError(
+                "shape_penalty, start_params and maxiter belong to the likelihood. Leave them out, "
+                "or use method='mle'."
+            )
+        fit = model._moment_fit(self._checked(fixed, "fixed"))
+        with np.errstate(all="ignore"):
+            fit.cov = model._moment_cov(fit)
+        return model._results(fit)

@@ -1,0 +1,1 @@
+"""Max-linear laws, which are built from independent factors."""

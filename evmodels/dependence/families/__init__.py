@@ -1,0 +1,1 @@
+"""The parametric families of extreme value dependence."""

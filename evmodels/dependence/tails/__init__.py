@@ -1,0 +1,1 @@
+"""Ramos and Ledford's distributions of a joint tail."""

@@ -1,0 +1,245 @@
+"""The Dirichlet joint tail of Qin, Smith and Ren, in any dimension.
+
+With independent ``G_i ~ Gamma(alpha_i) / g_i``, ``J(x)`` is the mean of
+``min(G / x) ** (1 / eta)``: one integral over the logarithm ``s`` of that minimum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from ..._typing import Array, Number
+from ...autodiff import any_jet, compose, value, where
+from ...errors import DataError, check_limit
+from .joint_tail import JointTail, check_eta, own_and_other
+
+#: The most variables in a Dirichlet joint tail.
+MAX_DIM = 50
+#: The range of each ``alpha`` over which the quadrature is accurate.
+ALPHA_RANGE = (1e-4, 1e4)
+
+_BLOCK = 512
+_STENCIL = np.arange(-2.0, 3.0)[:, None]
+_FIRST = np.array([1, -8, 0, 8, -1]) / 12
+_SECOND = np.array([-1, 16, -30, 16, -1]) / 12
+
+
+def _hazard(alpha: Any, y: Array, log_q: Array) -> Array:
+    """The hazard of the logarithm of a gamma variable at ``y``, given its log survival."""
+    return np.exp(alpha * y - np.exp(y) - special.gammaln(alpha) - log_q)
+
+
+def _gamma_sf(alpha: Any, y: Array) -> Array:
+    """``Q(alpha, exp(y))``, also where ``exp(y)`` underflows but its power does not."""
+    alpha, y = np.broadcast_arrays(alpha, y)
+    out = -np.expm1(alpha * np.minimum(y, -40) - special.gammaln(alpha + 1))
+    far = y > -40
+    out[far] = special.gammaincc(alpha[far], np.exp(y[far]))
+    return out
+
+
+def _log_gamma_sf(alpha: Number, y: Number) -> Number:
+    """``log Q(alpha, exp(y))`` on arrays or jets.
+
+    The derivatives in ``alpha`` have no closed form. They are fourth-order differences, with a step
+    that follows the spread of the distribution.
+    """
+    a, t = value(alpha), value(y)
+    if not any_jet(alpha, y):
+        return np.log(_gamma_sf(a, t))
+    step = 4e-3 * a / np.sqrt(1 + a)
+    near = np.log(_gamma_sf(a + step * _STENCIL, t))
+    f, fa, faa = near[2], _FIRST @ near / step, _SECOND @ near / step**2
+    h = _hazard(a, t, f)
+    fay, fyy = -h * (t - special.psi(a) - fa), -h * (a - np.exp(t) + h)
+    return compose(f, np.array([fa, -h]), np.array([[faa, fay], [fay, fyy]]), (alpha, y))
+
+
+class DirichletTail(JointTail):
+    """The joint tail that Theorems 1 and 2 of Qin, Smith and Ren make of a Dirichlet density.
+
+    Parameters
+    ----------
+    alpha : array_like
+        One shape for each of 2 to 50 variables, from 1e-4 to 1e4. Large shapes make the extremes
+        alike in size.
+    eta : float
+        The coefficient of tail dependence, from 0.01 to 1.
+
+    References
+    ----------
+    Qin, X., Smith, R. L. and Ren, R. (2008). New classes of multivariate survival functions.
+    SAMSI workshop.
+
+    Examples
+    --------
+    >>> import evmodels as evm
+    >>> tail = evm.dependence.DirichletTail([1, 2, 3], eta=0.6)
+    >>> round(tail.delta, 6), round(tail.sf([1.2, 2, 1.5]), 6)
+    (0.254029, 0.469596)
+    >>> tail.rvs(1000, rng=1).shape
+    (1000, 3)
+    """
+
+    alpha: Any
+
+    def __init__(self, alpha: Any, eta: float) -> None:
+        try:
+            shapes = np.array(alpha, dtype=float)
+        except (TypeError, ValueError):
+            raise DataError(f"alpha must be a list of numbers, not {alpha!r}.") from None
+        if shapes.ndim != 1 or len(shapes) < 2:
+            raise DataError(f"alpha needs a value for each of two or more variables: {alpha!r}.")
+        check_limit("The number of variables", len(shapes), MAX_DIM)
+        low, high = ALPHA_RANGE
+        if not ((shapes >= low) & (shapes <= high)).all():
+            raise DataError(f"Each alpha must lie from {low:g} to {high:g}, not {alpha!r}.")
+        self.alpha, self.eta, self.dim = shapes, check_eta(eta), len(shapes)
+        if not self.delta > 1e-290:
+            raise DataError("alpha is too small for so many variables: delta underflows.")
+
+    @classmethod
+    def _unchecked(cls, shapes: Sequence[Number], eta: Number) -> DirichletTail:
+        """Make the distribution from trial parameters, which may be jets."""
+        self = cls.__new__(cls)
+        self.alpha, self.eta, self.dim = list(shapes), eta, len(shapes)
+        return self
+
+    def __repr__(self) -> str:
+        shapes = ", ".join(f"{a:.4g}" for a in self.alpha)
+        return f"DirichletTail(alpha=[{shapes}], eta={self.eta:.4g})"
+
+    @property
+    @np.errstate(all="ignore")
+    def delta(self) -> float:
+        """The normalising constant of Theorem 2, ``J(1, ..., 1)``."""
+        return float(self._total)
+
+    @cached_property
+    def _log_g(self) -> list[Number]:
+        power = 1 / self.eta
+        return [self.eta * (special.gammaln(a + power) - special.gammaln(a)) for a in self.alpha]
+
+    def _log_kernel(self, log_x: Array) -> Number:
+        order = sum(self.alpha) + 1 / self.eta
+        constant = special.gammaln(order) - np.log(self.eta)
+        top = log_x.max(axis=1)
+        x = np.exp(log_x - top[:, None])
+        powers, weighted = -log_x.sum(axis=1), 0.0
+        for i, (a, log_g) in enumerate(zip(self.alpha, self._log_g, strict=True)):
+            constant = constant + (a * log_g - special.gammaln(a))
+            powers = powers + a * log_x[:, i]
+            weighted = weighted + np.exp(log_g) * x[:, i]
+        return constant + powers - order * (np.log(weighted) + top)
+
+    def _term(self, log_x: Array, i: Any) -> Number:
+        if self.dim > 2:
+            return self._integral(log_x, [i])
+        (own, other), power = own_and_other(log_x, i), 1 / self.eta
+        i = np.broadcast_to(i, own.shape)
+        a, b = where(i, *self.alpha[::-1]) + power, where(i, *self.alpha)
+        odds = (self._log_g[0] - self._log_g[1]) * (1 - 2 * i) + (own - other)
+        part = special.betainc(a, b, special.expit(odds))
+        if not any_jet(part):
+            # Near 1 the argument has lost the digits on which a small second shape depends.
+            close = odds > 10
+            part[close] = 1 - special.betainc(b[close], a[close], special.expit(-odds[close]))
+        return np.exp(power * -own) * part
+
+    def _mass(self, log_x: Array, without: int | None = None) -> Number:
+        """Return ``J``. With jets and more than two variables, there must be one point."""
+        if self.dim == 2:
+            return super()._mass(log_x, without)
+        if without is not None:
+            return self._integral(log_x, [i for i in range(self.dim) if i != without])
+        if not any_jet(self.eta, *self.alpha):
+            return self._integral(log_x)
+        (s,), weights = self._rule(log_x)
+        (point,) = log_x
+        factors = map(_log_gamma_sf, self.alpha, self._arguments(s, point))
+        return (np.exp(sum(factors) + s / self.eta) * weights).sum()[None] / self.eta
+
+    def _arguments(self, s: Array, log_x: Array) -> list[Number]:
+        """The log of each gamma variable at which ``G_i / x_i`` is ``exp(s)``."""
+        return [log_g + (s + x) for log_g, x in zip(self._log_g, log_x, strict=True)]
+
+    def _integral(self, log_x: Array, terms: Sequence[int] = ()) -> Array:
+        """Return ``J`` by quadrature, or the sum of some of its terms."""
+        out = np.empty(len(log_x))
+        for start in range(0, len(log_x), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            s, weights = self._rule(log_x[rows])
+            y = self._arguments(s, log_x[rows].T[:, :, None])
+            factors = list(map(_log_gamma_sf, self.alpha, y))
+            hazards = [_hazard(self.alpha[i], y[i], factors[i]) for i in terms] or [1 / self.eta]
+            out[rows] = (np.exp(sum(factors) + s / self.eta) * sum(hazards)) @ weights
+        return out
+
+    def _rule(self, log_x: Array) -> tuple[Array, Array]:
+        """Return nodes ``s`` for each point, and their common weights.
+
+        The integrand ends where its first factor does. A factor that falls over a width ``w`` does
+        so within some ``10 w`` of that end, so the trapezium rule in the logarithm of the distance
+        from the end resolves them all, and the slow left tail too.
+        """
+        eta = float(value(self.eta))
+        order = np.array([value(a) for a in self.alpha], dtype=float) + 1 / eta
+        log_g = np.array([value(g) for g in self._log_g], dtype=float)
+        ends = np.log(special.gammainccinv(order, 1e-16)) - log_g
+        first, last = 0.5 / np.sqrt(order.max()), 3 + eta * (45 + 4 * self.dim)
+        step = min(0.08, 0.35 * np.sqrt(eta))
+        distance = np.exp(np.arange(np.log(first), np.log(last), step))
+        return (ends - log_x).min(axis=1)[:, None] + first - distance, step * distance
+
+    def _directions(self, n: int, rng: np.random.Generator) -> Array:
+        # Drawing all of G and rejecting accepts delta / dim of the tries, which vanishes with
+        # small shapes. So the least variable is drawn first, and then the others above it.
+        origin = np.zeros((1, self.dim))
+        terms = np.array([self._term(origin, i)[0] for i in range(self.dim)])
+        least = rng.choice(self.dim, size=n, p=terms / terms.sum())
+        s = np.empty(n)
+        for i in np.unique(least):
+            s[least == i] = self._draw_least(i, terms[i], int(np.sum(least == i)), rng)
+        out = np.zeros((n, self.dim))
+        for j, (a, log_g) in enumerate(zip(self.alpha, self._log_g, strict=True)):
+            rows = least != j
+            y = log_g + s[rows]
+            chance = _gamma_sf(a, y) * (1 - rng.random(len(y)))
+            out[rows, j] = np.maximum(np.log(special.gammainccinv(a, chance)) - y, 0.0)
+        return out
+
+    def _draw_least(self, i: int, mass: float, n: int, rng: np.random.Generator) -> Array:
+        """Draw ``log G_i`` given that it is the least.
+
+        Its density is log-concave, so with height ``f`` at its mode it lies under
+        ``f min(1, exp(1 - f |s - mode|))``, and a quarter of the tries are accepted.
+        """
+
+        def log_density(s: Array) -> Array:
+            y, a = self._log_g[i] + s, self.alpha[i]
+            out = s / self.eta + a * y - np.exp(y) - special.gammaln(a) - np.log(mass)
+            for j in range(self.dim):
+                if j != i:
+                    out += _log_gamma_sf(self.alpha[j], self._log_g[j] + s)
+            return out
+
+        (nodes,), _ = self._rule(np.zeros((1, self.dim)))
+        peak = optimize.minimize_scalar(
+            lambda s: -log_density(np.array([s]))[0],
+            bounds=(nodes[-1], nodes[0]),
+            method="bounded",
+            options={"xatol": 1e-9},
+        )
+        kept: list[Array] = []
+        while (wanted := n - sum(map(len, kept))) > 0:
+            size = min(4 * wanted + 16, 1_000_000)
+            drop = rng.exponential(size=size) * (rng.random(size) < 0.5)
+            offset = np.where(drop > 0, 1 + drop, rng.random(size)) * rng.choice([-1, 1], size)
+            s = peak.x + offset * np.exp(peak.fun)
+            kept.append(s[log_density(s) + peak.fun + drop > -rng.exponential(size=size)])
+        return np.concatenate(kept)[:n]

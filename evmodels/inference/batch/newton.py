@@ -1,0 +1,184 @@
+"""Newton's method on many small GEV or GPD likelihoods in step.
+
+The series are the last axis of every array. All arithmetic is elementwise over them, and each has
+its own step length and stops by itself, so no series has any effect on another.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ...autodiff import variables
+from ...distributions import kernels
+from .ragged import Column, Ragged, runs, times
+from .stacked import backward, dot, forward, safe_cholesky
+
+LOC, LOG_SCALE, SHAPE = range(3)
+
+_TILE = 8192  # values in one call of the kernel, so that its temporaries stay in the cache
+_EVALUATIONS = 150
+_DECREMENT = 1e-14  # the squared distance from the optimum, in standard errors, that counts as zero
+_LONGEST_STEP = (2.0, 1.0, 0.4)  # in location (as a multiple of the scale), log scale and shape
+_TOWARDS_BOUND = 0.7  # the share of the way to a bound of the shape that one step may go
+_AT_BOUND = 1e-4
+
+
+def by_size_of_shape(shape: Array) -> tuple[Array, Array]:
+    """Part the shapes near zero from the rest, as one of them changes the kernels' formulas."""
+    small = abs(shape) < kernels.SMALL_SHAPE
+    return np.flatnonzero(small), np.flatnonzero(~small)
+
+
+@dataclass
+class Likelihoods:
+    """Series with, for each of the three predictors, orthonormal columns and an offset."""
+
+    layout: Ragged
+    y: Array
+    columns: list[list[Column]]
+    offsets: list[Array | None]
+    maxima: bool
+
+    def __post_init__(self) -> None:
+        edges = np.cumsum([0, *map(len, self.columns)]).tolist()
+        self.size = edges[-1]
+        self.blocks = list(map(slice, edges, edges[1:]))
+
+    def select(self, series: Array) -> Likelihoods:
+        layout, at = self.layout.select(series)
+
+        def cut(columns: list[Column]) -> list[Column]:
+            return [None if column is None else column[at] for column in columns]
+
+        columns = [cut(block) for block in self.columns]
+        return Likelihoods(layout, self.y[at], columns, cut(self.offsets), self.maxima)
+
+    def predictor(self, which: int, theta: Array) -> Array:
+        coef = theta[self.blocks[which]]
+        return self.layout.combine(self.columns[which], coef, self.offsets[which])
+
+    @property
+    def plain_shape(self) -> bool:
+        """Whether the shape is itself the last parameter."""
+        columns = self.columns[SHAPE]
+        return len(columns) == 1 and columns[0] is None and self.offsets[SHAPE] is None
+
+    def shape_range(self, theta: Array) -> tuple[Array, Array]:
+        if self.plain_shape:
+            return theta[-1], theta[-1]
+        shape = self.predictor(SHAPE, theta)
+        return self.layout.min(shape), self.layout.max(shape)
+
+    def evaluate(self, theta: Array, series: Array) -> tuple[Array, Array, Array]:
+        """Return the log-likelihood, score and information of some series."""
+        count = len(series)
+        llf, score = np.empty(count), np.empty((self.size, count))
+        information = np.empty((self.size, self.size, count))
+        if self.plain_shape:
+            nearest = theta[-1]
+        else:
+            part = self.select(series)
+            nearest = part.layout.min(abs(part.predictor(SHAPE, theta)))
+        for group in by_size_of_shape(nearest):
+            for run in runs(self.layout.counts[series[group]], _TILE):
+                at = group[run]
+                sums = self.select(series[at])._sums(theta[:, at])
+                llf[at], score[:, at], information[:, :, at] = sums
+        return llf, score, information
+
+    def _sums(self, theta: Array) -> tuple[Array, Array, Array]:
+        loc, log_scale, shape = variables(*(self.predictor(k, theta) for k in range(3)))
+        jet = kernels.log_density(self.y, loc, log_scale, shape, self.maxima)
+        terms = [(k, column) for k in range(3) for column in self.columns[k]]
+        total = self.layout.sum
+        score, information = np.empty(theta.shape), np.empty((self.size, *theta.shape))
+        for i, (k, column) in enumerate(terms):
+            score[i] = total(times(jet.grad[k], column))
+            for j, (other, by) in enumerate(terms[: i + 1]):
+                curvature = total(times(times(jet.hess[k, other], column), by))
+                information[i, j] = information[j, i] = -curvature
+        return total(jet.value), score, information
+
+
+@dataclass
+class Optima:
+    """Where each search ended."""
+
+    theta: Array
+    llf: Array
+    information: Array
+    converged: Array
+    at_bound: Array
+
+
+def maximise(problem: Likelihoods, theta: Array, series: Array, bounds: Any) -> Optima:
+    """Climb from ``theta``, with the shape inside ``bounds``. Every array is over ``series``."""
+    count = len(series)
+    llf, score, information = problem.evaluate(theta, series)
+    out = Optima(theta.copy(), llf, information, np.zeros(count, bool), np.zeros(count, bool))
+    step, slope, length = np.zeros(theta.shape), np.zeros(count), np.ones(count)
+    active = np.isfinite(llf + information.sum(axis=(0, 1)))
+    moved = np.flatnonzero(active)
+    if not problem.size:
+        out.converged = active
+        return out
+    for _ in range(_EVALUATIONS):
+        if len(moved):
+            here = out.theta[:, moved]
+            step[:, moved], slope[moved], out.converged[moved], out.at_bound[moved] = _direction(
+                problem, series[moved], here, score[:, moved], information[:, :, moved], bounds
+            )
+            length[moved] = 1.0
+        active &= ~(out.converged | out.at_bound) & (length > 1e-9)
+        live = np.flatnonzero(active)
+        if not len(live):
+            break
+        trial = out.theta[:, live] + length[live] * step[:, live]
+        f, g, h = problem.evaluate(trial, series[live])
+        rounding = 1e-13 * (problem.layout.counts[series[live]] + abs(llf[live]))
+        better = f >= llf[live] + 1e-4 * length[live] * slope[live] - rounding
+        better &= np.isfinite(f + h.sum(axis=(0, 1)))
+        moved = live[better]
+        out.theta[:, moved], llf[moved] = trial[:, better], f[better]
+        score[:, moved], information[:, :, moved] = g[:, better], h[:, :, better]
+        length[live] *= 0.5
+    return out
+
+
+def _direction(
+    problem: Likelihoods, series: Array, theta: Array, score: Array, information: Array, bounds: Any
+) -> tuple[Array, Array, Array, Array]:
+    """Return an uphill step, its slope, and whether the search ends inside or on a bound."""
+    root, definite = safe_cholesky(information)
+    half = forward(root, score)
+    converged = definite & (dot(half, half) < _DECREMENT)
+    at_bound = np.zeros(len(series), dtype=bool)
+    if problem.plain_shape:
+        # Cutting the last unknown short leaves the others at their best for that shape.
+        wanted = half[-1] / root[-1, -1]
+        room = np.where(wanted < 0, theta[-1] - bounds[0], bounds[1] - theta[-1])
+        allowed = np.minimum(_TOWARDS_BOUND * room, _LONGEST_STEP[SHAPE])
+        half[-1] = np.clip(wanted, -allowed, allowed) * root[-1, -1]
+        at_bound = (room < _AT_BOUND) & (abs(wanted) > room)
+    step = backward(root, half)
+    excess = np.ones(len(series))
+    log_scale = theta[problem.blocks[LOG_SCALE]]
+    for k, block in enumerate(problem.blocks):
+        longest: Any = _LONGEST_STEP[k]
+        if k == LOC:
+            longest = longest * np.exp(np.sqrt(dot(log_scale, log_scale)))
+        excess = np.maximum(excess, np.sqrt(dot(step[block], step[block])) / longest)
+    step /= excess
+    if problem.columns[SHAPE] and not problem.plain_shape:
+        part = problem.select(series)
+        shape = part.predictor(SHAPE, theta)
+        change = part.predictor(SHAPE, theta + step) - shape
+        room = np.where(change < 0, shape - bounds[0], bounds[1] - shape)
+        excess = part.layout.max(abs(change) / room)
+        at_bound = (part.layout.min(room) < _AT_BOUND) & (excess > 1)
+        step /= np.maximum(1.0, excess / _TOWARDS_BOUND)
+    return step, dot(step, score), converged, at_bound & ~converged

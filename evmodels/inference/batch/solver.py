@@ -1,0 +1,369 @@
+"""Maximum likelihood for many GEV or GPD series at once, on arrays.
+
+Each series is standardised, started from its own L-moments and solved by Newton's method on exact
+derivatives. Its result is the same, to the bit, whichever other series share the call and wherever
+its missing values lie.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ...distributions import lmoments
+from ...errors import check_choice
+from .newton import LOC, LOG_SCALE, SHAPE, Likelihoods, Optima, maximise
+from .ragged import Column, Ragged, runs, times
+from .stacked import cholesky, dot, forward
+
+#: For a shape without covariates. One with covariates must stay above -1 in every row.
+SHAPE_BOUNDS = (-0.99, 5.0)
+IRREGULAR_SHAPE = -0.5
+
+_SLAB = 2**18  # values solved in step, which bounds the working memory
+_OTHER_SHAPES = (0.0, -0.6, 0.8)  # starts for the series in which the first finds no maximum
+
+
+class Status(IntEnum):
+    """How the fit of one series ended. Only ``OK`` and ``IRREGULAR`` are maxima."""
+
+    OK = 0
+    IRREGULAR = 1
+    BOUND = 2
+    NOT_CONVERGED = 3
+    EMPTY = 4
+    TOO_FEW = 5
+    CONSTANT = 6
+    COLLINEAR = 7
+    INVALID = 8
+
+    @property
+    def reason(self) -> str:
+        """The cause, as a sentence for the user."""
+        return _REASONS[self]
+
+
+_REASONS = (
+    "",
+    "The shape is below -0.5, where standard errors and intervals from them are unreliable.",
+    "The shape ran to its bound, so the likelihood has no maximum. Fix the shape or use more data.",
+    "No maximum of the likelihood was found. Look for outliers and ties, or fit a simpler model.",
+    "There are no usable values.",
+    "There are too few values for the parameters. Use more data or a simpler model.",
+    "The values are constant, or an exact function of the covariates.",
+    "The terms of a formula are collinear on this series' rows. Remove one of them.",
+    "A value or covariate is infinite, or an excess is negative. Correct it or make it missing.",
+)
+
+
+@dataclass
+class Fits:
+    """The fits of ``m`` series with ``p`` coefficients each.
+
+    Attributes
+    ----------
+    coef : ndarray of shape (m, p)
+        Coefficients of the location (GEV only), the **log** scale and the shape, in that order and
+        in the units of the data and designs. Fixed ones are included. With status ``BOUND`` or
+        ``NOT_CONVERGED`` they are where the search stopped; with a later status they are NaN.
+    root : ndarray of shape (m, p, p)
+        ``root.T @ root`` is a series' covariance. A variance formed from the root keeps its digits
+        where the coefficients are nearly collinear, as those of raw years and their square are.
+    llf, nobs, status : ndarray of shape (m,)
+        ``status`` holds the codes of :class:`Status`.
+    """
+
+    coef: Array
+    root: Array
+    llf: Array
+    nobs: Array
+    status: Array
+
+    @property
+    def cov(self) -> Array:
+        """The inverse of the information: zero for fixed coefficients, NaN unless converged."""
+        rows = self.root.swapaxes(0, 1)
+        return dot(rows[:, :, :, None], rows[:, :, None])
+
+    @property
+    def converged(self) -> Array:
+        """Which series reached a maximum inside the bounds of the shape."""
+        return self.status <= Status.IRREGULAR
+
+
+@dataclass
+class Solved:
+    """Some series in the solver's coordinates: ``coef = origin + transform @ best.theta``.
+
+    ``series`` holds their positions in the call, and is the last axis of every array.
+    """
+
+    series: Array
+    problem: Likelihoods
+    best: Optima
+    origin: Array
+    transform: Array
+    bounds: tuple[float, float]
+
+
+@np.errstate(all="ignore")
+def fit(
+    y: Array,
+    family: str = "gev",
+    designs: Sequence[Array | None] | None = None,
+    fixed: Mapping[int, float] | None = None,
+    *,
+    counts: Array | None = None,
+    then: Callable[[Solved], None] | None = None,
+) -> Fits:
+    """Fit one GEV or GPD specification to each of many series. A bad series only gets a status.
+
+    Parameters
+    ----------
+    y : ndarray of shape (m, n)
+        A series in each row, with NaN for missing values: maxima for ``"gev"`` (negate minima, and
+        then the location's coefficients), or excesses over the threshold for ``"gpd"``.
+    family : {"gev", "gpd"}
+    designs : sequence, optional
+        A design for each predictor: location, log scale and shape for the GEV; log scale and shape
+        for the GPD. Each is None (a constant), of shape ``(n, k)`` (shared by the series) or of
+        shape ``(m, n, k)``, and includes its own intercept. Rows with NaN are dropped.
+    fixed : mapping, optional
+        Values by position in ``coef``, so a fixed scale is given as its logarithm.
+    counts : ndarray of shape (m,), optional
+        For series of unequal length: ``y`` and the rows of the designs then hold them end to end.
+    then : callable, optional
+        Is given each group of series as it is solved, for further work on their likelihoods.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(1).gumbel(10, 2, size=(3, 200))
+    >>> y[2] = 7.0
+    >>> fits = fit(y, "gev", fixed={2: 0.0})
+    >>> [Status(code).name for code in fits.status]
+    ['OK', 'OK', 'CONSTANT']
+    >>> fits.coef[:, 0].round()
+    array([10., 10., nan])
+    """
+    maxima = check_choice("family", family, ("gev", "gpd")) == "gev"
+    y, fixed = np.asarray(y), dict(fixed or {})
+    designs = [None] * (2 + maxima) if designs is None else designs
+    if len(designs) != 2 + maxima or y.ndim != (2 if counts is None else 1):
+        raise ValueError("Give a row of y for each series and a design for each predictor.")
+    blocks = [_columns(design, y.shape) for design in designs]
+    if not maxima:
+        blocks.insert(LOC, [])
+    size = sum(map(len, blocks))
+    if not set(fixed) <= set(range(size)):
+        raise ValueError(f"The keys of fixed must be positions from 0 to {size - 1}.")
+    lengths = np.full(len(y), y.shape[1]) if counts is None else np.asarray(counts)
+    m, ends = len(lengths), np.cumsum(lengths)
+    out = Fits(
+        np.full((m, size), np.nan),
+        np.full((m, size, size), np.nan),
+        np.full(m, np.nan),
+        np.zeros(m, dtype=np.int64),
+        np.full(m, Status.EMPTY, dtype=np.int8),
+    )
+    for run in runs(lengths, _SLAB):
+        at = run if counts is None else slice((ends - lengths)[run.start], ends[run.stop - 1])
+        series = np.arange(run.start, run.stop)[lengths[run] > 0]
+        if len(series):
+            values = np.asarray(y[at], dtype=float).ravel()
+            part = [[c if c is None else c[at].ravel() for c in block] for block in blocks]
+            solved = _fit_slab(out, series, Ragged(lengths[series]), values, part, fixed, maxima)
+            if solved is not None and then is not None:
+                then(solved)
+    return out
+
+
+def _columns(design: Array | None, shape: tuple[int, ...]) -> list[Column]:
+    if design is None:
+        return [None]
+    columns = np.moveaxis(np.asarray(design, dtype=float), -1, 0)
+    return [None if (c == 1).all() else np.broadcast_to(c, shape) for c in columns]
+
+
+def _fit_slab(
+    out: Fits,
+    series: Array,
+    layout: Ragged,
+    y: Array,
+    blocks: list[list[Column]],
+    fixed: dict[int, float],
+    maxima: bool,
+) -> Solved | None:
+    """Drop missing rows, set hopeless series aside, and write the fits of the rest into ``out``."""
+    free = np.array([j for j in range(out.coef.shape[1]) if j not in fixed], dtype=int)
+    present, invalid = ~np.isnan(y), np.isinf(y) if maxima else np.isinf(y) | (y < 0)
+    for column in (c for block in blocks for c in block if c is not None):
+        present &= ~np.isnan(column)
+        invalid |= np.isinf(column)
+    nobs = layout.sum(present.astype(np.int64))
+    status = np.select(
+        [nobs == 0, layout.max(invalid & present), nobs <= len(free)],
+        [Status.EMPTY, Status.INVALID, Status.TOO_FEW],
+        Status.OK,
+    )
+    out.nobs[series], out.status[series] = nobs, status
+    usable = status == Status.OK
+    if not usable.any():
+        return None
+    if not (present.all() and usable.all()):
+        keep = present & layout.spread(usable)
+        y, blocks = y[keep], [[c if c is None else c[keep] for c in block] for block in blocks]
+        series, layout = series[usable], Ragged(nobs[usable])
+
+    problem, origin, transform, unit, status = _standardise(layout, y, blocks, fixed, maxima)
+    out.status[series] = status
+    usable = np.flatnonzero(status == Status.OK)
+    if not len(usable):
+        return None
+    problem, series = problem.select(usable), series[usable]
+    bounds = SHAPE_BOUNDS if problem.plain_shape else (-1.0, np.inf)
+    best = _search(problem, bounds)
+    irregular = problem.shape_range(best.theta)[0] < IRREGULAR_SHAPE
+    out.status[series] = np.select(
+        [best.at_bound, ~best.converged, irregular & bool(problem.columns[SHAPE])],
+        [Status.BOUND, Status.NOT_CONVERGED, Status.IRREGULAR],
+        Status.OK,
+    )
+    out.llf[series] = best.llf - problem.layout.counts * np.log(unit[usable])
+    base = np.zeros((out.coef.shape[1], len(series)))
+    slopes = np.zeros((len(base), len(free), len(series)))
+    base[free], slopes[free] = origin[:, usable], transform[:, :, usable]
+    for j, number in fixed.items():
+        base[j] = number
+    out.coef[series] = (base + dot(slopes.swapaxes(0, 1), best.theta)).T
+    root = np.zeros((len(base), *base.shape))
+    root[: len(free)] = forward(cholesky(best.information), slopes.swapaxes(0, 1))
+    out.root[series[best.converged]] = root[:, :, best.converged].transpose(2, 0, 1)
+    return Solved(series, problem, best, base, slopes, bounds)
+
+
+def _standardise(
+    layout: Ragged, y: Array, blocks: list[list[Column]], fixed: dict[int, float], maxima: bool
+) -> tuple[Likelihoods, Array, Array, Array, Array]:
+    """Rid each series of its units and trend, and make its free columns orthonormal.
+
+    The free coefficients are ``origin + transform @ theta`` for the returned problem's ``theta``.
+    Also returns each series' unit and status.
+    """
+    count, first = len(layout.counts), 0
+    bases, inverses, offsets = [], [], list[Array | None]()
+    collinear = np.zeros(count, dtype=bool)
+    for block in blocks:
+        held = [j for j in range(len(block)) if first + j in fixed]
+        numbers = np.array([np.full(count, float(fixed[first + j])) for j in held])
+        offsets.append(layout.combine([block[j] for j in held], numbers) if held else None)
+        basis, inverse, spent = layout.orthonormalise(
+            [column for j, column in enumerate(block) if j not in held]
+        )
+        bases.append(basis)
+        inverses.append(inverse)
+        collinear |= spent
+        first += len(block)
+
+    low, high = layout.min(y), layout.max(y)
+    if offsets[LOC] is not None:
+        y, offsets[LOC] = y - offsets[LOC], None
+    trend = _project(layout, bases[LOC], y)
+    if bases[LOC]:
+        y = y - layout.combine(bases[LOC], trend)
+    unit = layout.mean(abs(y))
+    constant = (low == high) | ~(unit > 1e-14 * np.maximum(abs(low), abs(high)))
+    # The unit leaves the log scale through its columns, as far as they can hold a constant.
+    log_unit = layout.spread(np.log(unit))
+    if bases[LOG_SCALE] and bases[LOG_SCALE][0] is None:
+        level = np.zeros((len(bases[LOG_SCALE]), count))
+        level[0] = np.log(unit)
+    else:
+        level = _project(layout, bases[LOG_SCALE], log_unit)
+        offsets[LOG_SCALE] = layout.combine(bases[LOG_SCALE], level, offsets[LOG_SCALE]) - log_unit
+
+    problem = Likelihoods(layout, y / layout.spread(unit), bases, offsets, maxima)
+    origin = np.zeros((problem.size, count))
+    transform = np.zeros((problem.size, problem.size, count))
+    for block_of, inverse, shift in zip(
+        problem.blocks, inverses, (trend, level, None), strict=True
+    ):
+        transform[block_of, block_of] = inverse
+        if shift is not None:
+            origin[block_of] = dot(inverse.swapaxes(0, 1), shift)
+    transform[problem.blocks[LOC]] *= unit
+    status = np.select([constant, collinear], [Status.CONSTANT, Status.COLLINEAR], Status.OK)
+    return problem, origin, transform, unit, status
+
+
+def _project(layout: Ragged, basis: list[Column], values: Array) -> Array:
+    """Return the least-squares coefficients on an orthonormal basis."""
+    shares = [layout.mean(times(values, column)) for column in basis]
+    return np.reshape(shares, (len(basis), len(layout.counts)))
+
+
+def _search(problem: Likelihoods, bounds: tuple[float, float]) -> Optima:
+    """Climb from the L-moment estimates, and from other shapes where that finds no maximum."""
+    series = np.arange(len(problem.layout.counts))
+    best = maximise(problem, _start(problem, None), series, bounds)
+    for shape in _OTHER_SHAPES:
+        series = np.flatnonzero(~best.converged)
+        if not len(series):
+            break
+        again = maximise(problem, _start(problem.select(series), shape), series, bounds)
+        wins = again.converged | (again.at_bound & ~best.at_bound[series])
+        for name, found in vars(again).items():
+            getattr(best, name)[..., series[wins]] = found[..., wins]
+    return best
+
+
+def _start(problem: Likelihoods, shape: float | None) -> Array:
+    """Return parameters near the L-moment estimates, whose support holds every value."""
+    layout, count = problem.layout, len(problem.layout.counts)
+    guess: Any = np.zeros((3, count))
+    for series, values in layout.rectangles(problem.y):
+        if problem.maxima:
+            found = lmoments.gev_start(values) if shape is None else lmoments.gev(values, shape)
+            guess[:, series] = found
+        else:
+            found2 = lmoments.gpd_start(values) if shape is None else lmoments.gpd(values, shape)
+            guess[1:, series] = found2
+    guess[LOG_SCALE] = np.log(guess[LOG_SCALE])
+    guess[:, ~np.isfinite(guess).all(axis=0)] = 0.0
+
+    theta, ones = np.zeros((2, problem.size, count))
+    for k, (block, offset) in enumerate(zip(problem.blocks, problem.offsets, strict=True)):
+        basis = problem.columns[k]
+        if basis and basis[0] is None:
+            ones[block.start] = 1.0
+        else:
+            ones[block] = _project(layout, basis, np.ones(len(problem.y)))
+        theta[block] = ones[block] * guess[k]
+        if offset is not None:
+            theta[block] -= _project(layout, basis, offset)
+
+    series, part = np.arange(count), problem
+    loc_of, scale_of, shape_of = problem.blocks
+    for attempt in range(60):
+        loc, log_scale, xi = (part.predictor(k, theta[:, series]) for k in range(3))
+        z = (part.y - loc) * np.exp(-log_scale)
+        tight = part.layout.min(xi * z) < -0.95
+        if problem.maxima and problem.columns[LOG_SCALE]:
+            # Far below the location the density vanishes so fast that Newton's steps are tiny.
+            tight |= part.layout.min(z) < -8
+        if not tight.any():
+            break
+        side = np.sign(part.layout.mean(xi))[tight]
+        series = series[tight]
+        part = problem.select(series)
+        if problem.columns[LOG_SCALE]:
+            theta[scale_of, series] += 0.4 * ones[scale_of, series]
+        else:
+            theta[shape_of, series] *= 0.5
+            away = np.where(side < 0, 1, -1) * 0.1 * 1.3**attempt
+            theta[loc_of, series] += away * ones[loc_of, series]
+    return theta

@@ -1,0 +1,1 @@
+"""Limits for any function of the parameters: delta, profile or draws."""

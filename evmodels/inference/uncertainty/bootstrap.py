@@ -1,0 +1,82 @@
+"""Seeded replicates, run in parallel with the same answer for any number of workers."""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import joblib
+import numpy as np
+from tqdm import tqdm
+
+from ..._typing import Seed
+from ...errors import DataError, check_count, warn
+
+MAX_REPLICATES = 100_000
+_BATCH = 10
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """Turn an ``rng`` argument into a generator."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"rng must be a non-negative whole number or a numpy.random.Generator, not {rng!r}."
+        ) from None
+
+
+def check_jobs(n_jobs: Any) -> None:
+    """Raise unless ``n_jobs`` is a number of workers as joblib takes it."""
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+
+
+def _run(task: Callable[[np.random.Generator], Any], seeds: list[Any]) -> list[Any]:
+    outcomes = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a replicate's troubles are counted, not repeated
+        for seed in seeds:
+            try:
+                outcomes.append(task(np.random.default_rng(seed)))
+            except DataError:
+                outcomes.append(None)
+    return outcomes
+
+
+def report_failures(failed: int, count: int) -> None:
+    """Warn if enough refits failed to bias an interval, and raise if most did."""
+    if 2 * failed > count:
+        raise DataError(
+            f"{failed} of {count} bootstrap refits failed, so the rest say little. Use more data "
+            "or a simpler model."
+        )
+    if failed > 0.025 * count:
+        warn(f"{failed} of {count} bootstrap refits failed and were left out.")
+
+
+def replicate(
+    task: Callable[[np.random.Generator], Any],
+    nboot: int,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> list[Any]:
+    """Call ``task`` with ``nboot`` independent generators and return what the calls gave.
+
+    A call that returns None or raises ``DataError`` has failed: it is left out and reported. The
+    progress bar appears after two seconds. ``n_jobs=None`` follows ``joblib.parallel_config``.
+    """
+    nboot = check_count("nboot", nboot, 2, MAX_REPLICATES)
+    check_jobs(n_jobs)
+    seeds = np.random.SeedSequence(generator(rng).integers(2**32, size=4).tolist()).spawn(nboot)
+    jobs = (joblib.delayed(_run)(task, seeds[i : i + _BATCH]) for i in range(0, nboot, _BATCH))
+    outcomes: list[Any] = []
+    with tqdm(total=nboot, desc="bootstrap", disable=not progress, delay=2, leave=False) as bar:
+        for batch in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+            outcomes += [outcome for outcome in batch if outcome is not None]
+            bar.update(len(batch))
+    report_failures(nboot - len(outcomes), nboot)
+    return outcomes

@@ -1,0 +1,137 @@
+"""Profile-likelihood limits of any smooth function of the coefficients, such as a return level.
+
+A limit is the largest or smallest value of the function on the contour where the deviance equals
+its chi-squared quantile. Seeking that point directly needs no reparameterisation, so one method
+serves covariates, fixed values, spans of years and products of independent fits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import linalg, special
+
+from ..._typing import Array
+from .. import newton
+from ..engine import Fit
+from ..newton import Point
+
+#: The value, the gradient and the Hessian of a function of the joined coordinates.
+Quantity = Callable[[Array], tuple[float, Array, Array]]
+
+_ROUNDS = 30
+#: The search ends this near the contour, in standard errors. The limit's error is its square.
+_NEAR = 3e-4
+
+
+class Joined:
+    """Independent fits as one likelihood, with their coordinates end to end."""
+
+    def __init__(self, fits: Sequence[Fit]) -> None:
+        self.fits = fits
+        ends = np.cumsum([len(fit.beta) for fit in fits])
+        self.spans = [slice(end - len(fit.beta), end) for fit, end in zip(fits, ends, strict=True)]
+        self.beta = np.concatenate([fit.beta for fit in fits])
+        self.cov = linalg.block_diag(*(fit.cov for fit in fits))
+        self.low = np.concatenate([fit.problem.low for fit in fits])
+        self.high = np.concatenate([fit.problem.high for fit in fits])
+        blocks = [block for fit in fits for block in fit.problem.free]
+        proper = [block.predictor.attainable[1] for block in blocks for _ in range(block.size)]
+        #: The upper bounds that only stop a search, and are no proper values.
+        self.guards = np.where(proper, np.inf, self.high)
+
+    def drop(self, beta: Array) -> Point:
+        """Return the fall of the penalised log-likelihood from its top, with two derivatives."""
+        total, gradient, hessian = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        for fit, span in zip(self.fits, self.spans, strict=True):
+            at = beta[span]
+            value, slope, curvature = fit.problem.derivatives(at)
+            total += fit.objective - value + fit.weights @ at**2 / 2
+            gradient[span] = fit.weights * at - slope
+            hessian[span, span] = curvature + np.diag(fit.weights)
+        return total, gradient, hessian
+
+    def error(self, gradient: Array) -> float:
+        """Return the delta-method standard error of a function with the given gradient."""
+        return float(np.sqrt(np.maximum(gradient @ self.cov @ gradient, 0.0)))
+
+
+class _Search:
+    """The method of multipliers for one limit. Heights and distances are in standard errors."""
+
+    def __init__(self, joined: Joined, quantity: Quantity, z: float, side: int) -> None:
+        self.joined, self.quantity, self.z = joined, quantity, z
+        self.estimate, self.gradient, _ = quantity(joined.beta)
+        self.reach = side * joined.error(self.gradient)
+        self._last: tuple[bytes, Point, Point] | None = None
+
+    def _measure(self, beta: Array) -> tuple[Point, Point]:
+        """The quantity, with its exponential growth tamed, and the distance past the contour."""
+        if self._last is None or self._last[0] != beta.tobytes():
+            value, slope, curve = self.quantity(beta)
+            x, slope, curve = (
+                (value - self.estimate) / self.reach,
+                slope / self.reach,
+                curve / self.reach,
+            )
+            first = 1 / np.hypot(1, x)
+            curve = first * curve - x * first**3 * np.outer(slope, slope)
+            fall, pull, bend = self.joined.drop(beta)
+            past = fall / self.z - self.z / 2, pull / self.z, bend / self.z
+            self._last = beta.tobytes(), (np.arcsinh(x), first * slope, curve), past
+        return self._last[1:]
+
+    def _objective(self, beta: Array) -> Point:
+        (height, slope, curve), (past, pull, bend) = self._measure(beta)
+        force = self.multiplier + self.stiffness * past
+        value = height - (self.multiplier + force) * past / 2
+        curvature = force * bend + self.stiffness * np.outer(pull, pull) - curve
+        return value if np.isfinite(value) else -np.inf, slope - force * pull, curvature
+
+    def _start(self) -> Array:
+        """The Wald limit, drawn in until it is inside the contour."""
+        joined = self.joined
+        step = self.z * (joined.cov @ self.gradient) / self.reach
+        for _ in range(60):
+            beta = np.clip(joined.beta + step, joined.low, joined.high)
+            (height, _, _), (past, _, _) = self._measure(beta)
+            if np.isfinite(height) and past < self.z / 4:
+                break
+            step = step * 0.7
+        return beta
+
+    def run(self, stiffness: float) -> float:
+        """Climb with a penalty for leaving the contour, which is adjusted until it is met."""
+        self.multiplier, self.stiffness = 1 / np.hypot(1, self.z), stiffness / self.z
+        beta, last, box = self._start(), np.inf, (self.joined.low, self.joined.high)
+        for _ in range(_ROUNDS):
+            top = newton.maximise(
+                self._objective, lambda b: self._objective(b)[0], beta, *box, 300, 1e-9
+            )
+            beta = top.beta
+            (height, _, _), (past, _, _) = self._measure(beta)
+            self.multiplier += self.stiffness * past
+            if (beta >= self.joined.guards).any():
+                return self.reach * np.inf
+            if top.failure:
+                break
+            if abs(past) < _NEAR:
+                return self.estimate + self.reach * float(np.sinh(height - self.multiplier * past))
+            self.stiffness *= 4 if abs(past) > last / 4 else 1.5
+            last = abs(past)
+        return np.nan
+
+
+@np.errstate(all="ignore")
+def limit(joined: Joined, quantity: Quantity, alpha: float, side: int) -> float:
+    """Return the lower (``side=-1``) or upper (``side=1``) limit of a quantity.
+
+    It is infinite if only the upper guard of a parameter stops it, and NaN if it is not found.
+    """
+    search = _Search(joined, quantity, float(special.ndtri(1 - alpha / 2)), side)
+    if not abs(search.reach) > 0:
+        return search.estimate if search.reach == 0 else np.nan
+    found = search.run(stiffness=3)
+    # A soft penalty is quick, but can cross a valley to where the likelihood is unbounded.
+    return found if np.isfinite(found) else search.run(stiffness=100)

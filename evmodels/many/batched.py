@@ -1,0 +1,129 @@
+"""GEV and GPD fits of a panel by the batch solver."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..formula import parsing
+from ..formula.design import evaluating
+from ..inference import batch
+from ..inference.batch import Solved, Status
+from ..inference.batch.stacked import dot
+from ..series.record import check_level
+from .panel import Panel
+from .specification import Specification
+
+
+class Sample:
+    """The complete rows of a panel, and those of them that the likelihood sees.
+
+    Attributes
+    ----------
+    kept : ndarray of bool
+        Which of the panel's rows are complete.
+    y, owner, covariates, threshold
+        At the complete rows. ``threshold`` is None for a GEV.
+    rows, nobs : ndarray
+        For each series, its complete rows and those fitted (the exceedances, for a GPD).
+    """
+
+    def __init__(self, spec: Specification, panel: Panel) -> None:
+        self.spec, self.panel = spec, panel
+        self.name = spec.responses[0]
+        self.y = self._response()
+        self.covariates = {name: panel.column(name) for name in spec.examples}
+        self.kept = ~np.isnan(self.y)
+        for column in self.covariates.values():
+            self.kept &= column.notna().to_numpy()
+        self.threshold: Array | None = None
+        if spec.named_columns:
+            self.threshold = panel.column(spec.named_columns[0]).to_numpy(float)
+            self.kept &= ~np.isnan(self.threshold)
+        elif "threshold" in spec.keywords:
+            self.threshold = np.broadcast_to(check_level(spec.keywords["threshold"]), len(self.y))
+        #: The ``per_year`` of each series, if they were given their own.
+        self.per_year: Array | None = None
+        if spec.per_year_column is not None:
+            self.per_year = panel.column(spec.per_year_column).to_numpy(float)[panel.edges[:-1]]
+        self.owner, self.rows = panel.owner, panel.counts
+        if not self.kept.all():
+            self.y, self.owner = self.y[self.kept], self.owner[self.kept]
+            self.covariates = _select(self.covariates, self.kept)
+            self.threshold = None if self.threshold is None else self.threshold[self.kept]
+            self.rows = self.count(slice(None))
+        self.upper, self.nobs = spec.sign * self.y, self.rows
+        if self.threshold is not None:
+            self.upper = self.upper - spec.sign * self.threshold
+            self.passed = self.upper > 0
+            self.upper, self.nobs = self.upper[self.passed], self.count(self.passed)
+
+    def _response(self) -> Array:
+        code = self.spec.lefts[0]
+        if parsing.column_of(code) is not None:
+            return self.panel.column(self.name).to_numpy(float)
+        names = [name for name in self.spec.response_variables if name in self.panel.own]
+        shared = self.panel.shared or {}
+        names += [name for name in self.spec.response_variables if name in shared]
+        used = {name: self.panel.column(name).astype(float) for name in names}
+        with evaluating(code):
+            y = np.asarray(
+                self.spec.namespace.environment().eval(code, inner_namespace=used), float
+            )
+        given = np.all([column.notna() for column in used.values()], axis=0)
+        return np.where(np.isnan(y) & given, np.inf, y)
+
+    def count(self, rows: Array | slice) -> Array:
+        """Count some of the complete rows by series."""
+        return np.bincount(self.owner[rows], minlength=len(self.panel))
+
+    def labels(self, series: int) -> pd.Index:
+        """The user's labels of one series' complete rows."""
+        return self.panel.labels(series)[self.kept[self.panel.rows(series)]]
+
+    @cached_property
+    def signs(self) -> Array:
+        """For each coefficient, the sign that turns it into that of an upper tail."""
+        predictors = self.spec.template.predictors
+        return np.array(
+            [self.spec.sign if p.name == "loc" else 1 for p in predictors for _ in p.names]
+        )
+
+    def solve(self, then: Callable[[Solved], None] | None = None) -> batch.Fits:
+        """Fit the upper tail, so that for minima the location's coefficients are negated."""
+        spec, covariates = self.spec, self.covariates
+        if self.threshold is not None:
+            covariates = _select(covariates, self.passed)
+        fixed = {}
+        for j, name in enumerate(spec.template.param_names):
+            if name in spec.fixed:
+                number = spec.fixed[name]
+                fixed[j] = np.log(number) if name == "scale" else self.signs[j] * number
+        designs = spec.designs(covariates, len(self.upper))
+        fits = batch.fit(
+            self.upper, spec.model._family, designs, fixed, counts=self.nobs, then=then
+        )
+        if self.threshold is not None:
+            fits.status[(self.nobs < 3) & (self.rows > 0)] = Status.TOO_FEW
+            checked = [self.y, self.threshold, *self.covariates.values()]
+            for values in (np.asarray(x) for x in checked if x.dtype.kind == "f"):
+                fits.status[self.owner[np.isinf(values)]] = Status.INVALID
+        return fits
+
+    def report(self, fits: batch.Fits) -> tuple[Array, Array]:
+        """Return the parameters as single fits give them, and their standard errors."""
+        names, rows = self.spec.template.param_names, fits.root.swapaxes(0, 1)
+        params, errors = fits.coef * self.signs, np.sqrt(dot(rows, rows))
+        if "scale" in names:
+            at = names.index("scale")
+            params[:, at] = self.spec.fixed.get("scale", np.exp(params[:, at]))
+            errors[:, at] *= params[:, at]
+        return params, errors
+
+
+def _select(covariates: dict[str, pd.Series], rows: Array) -> dict[str, pd.Series]:
+    return {name: pd.Series(column.array[rows]) for name, column in covariates.items()}

@@ -1,0 +1,127 @@
+"""What single fits would warn of in the data of a batch, and each series' rows in a year.
+
+A quick test over the whole panel picks the few series that need a closer look.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Array
+from ..base.yearly import read_per_year
+from ..formula import screening
+from ..inference.batch.ragged import Ragged, times
+from ..models.exceedance import CLUSTERED, CLUSTERS, UNEVEN, UNEVEN_RATE
+from ..series import origin
+from ..series.dates import date_columns, is_dated
+from ..series.sampling import is_time_index
+from .batched import Sample
+from .single_fits import recording
+
+_CODES = np.array(sorted(screening.SUSPECTS))
+
+
+def doubts(sample: Sample, usable: Array) -> Iterator[tuple[Any, str]]:
+    """Yield a series and a message for each doubt about the data of the ``usable`` series."""
+    series = np.flatnonzero(usable)
+    if not len(series):
+        return
+    layout = Ragged(sample.rows[series])
+    at: Any = slice(None) if usable.all() else usable[sample.owner]
+    columns = [(name, x.to_numpy()) for name, x in sample.covariates.items() if x.dtype.kind == "f"]
+    for name, values in [*columns, (sample.name, sample.y)]:
+        response, values = values is sample.y, values[at]
+        for i in np.flatnonzero(_worth_screening(layout, values, response)):
+            own, labels = values[layout.starts[i] : layout.ends[i]], sample.labels(series[i])
+            for message in screening.screen(own, name, labels, response):
+                yield series[i], message
+    if sample.threshold is not None:
+        repeats, clusters = sample.nobs < sample.rows, CLUSTERS.format("")
+        yield from ((i, clusters) for i in np.flatnonzero(usable & repeats & _clustered(sample)))
+        uneven = series[_uneven_rate(sample, layout, at)]
+        yield from ((i, UNEVEN_RATE) for i in uneven[repeats[uneven]])
+
+
+def _worth_screening(layout: Ragged, values: Array, outliers: bool) -> Array:
+    low, high = layout.min(values), layout.max(values)
+    edges = abs(np.array([low, high]))
+    nearest = _CODES[np.searchsorted(_CODES, edges * (1 - 1e-5)).clip(max=len(_CODES) - 1)]
+    worth = (abs(edges / nearest - 1) < 1e-5).any(axis=0)
+    if outliers:  # gross ones leave nearly all the rest in one fifth of the range
+        fifth = (high - low) / 5
+        for far in (values > layout.spread(low + fifth), values < layout.spread(high - fifth)):
+            worth |= layout.sum(far.astype(np.int64)) <= screening.MOST_OUTLIERS
+    return worth
+
+
+def _clustered(sample: Sample) -> Array:
+    passed, index = sample.passed, sample.panel.index
+    if is_time_index(index) and not index.is_monotonic_increasing:
+        rank = np.resize(index.argsort().argsort(), len(sample.kept))[sample.kept]
+        passed = passed[np.lexsort((rank, sample.owner))]
+    follows = passed[1:] & passed[:-1] & (sample.owner[1:] == sample.owner[:-1])
+    pairs, count = sample.count(np.flatnonzero(follows)), sample.nobs
+    return (count >= 20) & (pairs != count - 1) & (pairs / count - count / sample.rows > CLUSTERED)
+
+
+def _uneven_rate(sample: Sample, layout: Ragged, at: Any) -> Array:
+    """The score test of the rate of exceedance against the threshold and the designs."""
+    assert sample.threshold is not None
+    designs = [x for x in sample.spec.designs(sample.covariates, len(sample.y)) if x is not None]
+    columns = [sample.threshold, *(column for design in designs for column in design.T)]
+    columns = [column[at] for column in columns if np.ptp(column[at]) > 0]
+    if not columns:
+        return np.zeros(len(layout.counts), dtype=bool)
+    basis = layout.orthonormalise([None, *columns])[0][1:]
+    passed = sample.passed[at].astype(float)
+    rate = layout.mean(passed)
+    rank = sum(layout.mean(times(q, q)) > 0.5 for q in basis if q is not None)
+    explained = sum(layout.mean(times(passed, q)) ** 2 for q in basis)
+    statistic = layout.counts * explained / (rate * (1 - rate))
+    return (rank > 0) & (special.chdtrc(rank, statistic) < UNEVEN)
+
+
+def rows_per_year(sample: Sample, usable: Array) -> tuple[Array, Array, list[tuple[Any, str]]]:
+    """Return each series' ``per_year`` or NaN, why it is not known, and any doubts about it."""
+    spec, panel = sample.spec, sample.panel
+    infer = origin.blocks_per_year if sample.threshold is None else origin.rows_per_year
+    columns = panel.own | (panel.shared or {})
+    names = {origin.BLOCK_START, *date_columns(panel.frame(int(usable.argmax())))}
+    dates = [x for name, x in columns.items() if name in names]
+    dates += [panel.index] * is_dated(panel.index)
+
+    def read(series: int, kept: Array) -> Any:
+        """What a model of these rows would find, without the cost of making one."""
+        data: Any = SimpleNamespace(index=panel.labels(series)[kept], kept=kept, notes=[])
+        frame = panel.frame(series)
+        with recording():
+            found = read_per_year(data, spec.keywords_for(frame).get("per_year"), frame, infer)
+        return found, data.notes
+
+    per_year, unknown = np.full(len(panel), np.nan), np.full(len(panel), "", dtype=object)
+    if sample.per_year is not None and not dates:
+        return sample.per_year, unknown, []
+    if not usable.any():
+        return per_year, unknown, []
+    first = int(usable.argmax())
+    whole = read(first, np.ones(panel.counts[first], dtype=bool))
+    found = [(np.flatnonzero(usable).tolist(), whole)]
+    yearly = sample.threshold is None and whole[0].per_year == 1 and not whole[1]
+    same = panel.shared is not None and sample.per_year is None and (yearly or sample.kept.all())
+    if dates and not same:
+        stamps = [pd.factorize(x)[0] for x in dates] if panel.shared is None else []
+        alike: dict[Any, list[int]] = {}
+        for i in found[0][0]:
+            key = tuple(x[panel.rows(i)].tobytes() for x in (sample.kept, *stamps))
+            given = None if sample.per_year is None else sample.per_year[i]
+            alike.setdefault((given, *key), []).append(i)
+        found = [(g, read(g[0], sample.kept[panel.rows(g[0])])) for g in alike.values()]
+    for series, ((number, reason), _) in found:
+        per_year[series], unknown[series] = (np.nan, reason) if number is None else (number, "")
+    return per_year, unknown, [(i, note) for g, (_, notes) in found for note in notes for i in g]

@@ -1,0 +1,105 @@
+"""From a panel to the record of its fits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import DataError, check_limit
+from ..inference.batch import Status
+from ..inference.batch.ragged import Ragged
+from . import data_checks, single_fits, status
+from .batched import Sample
+from .panel import Panel, Record, Workers
+from .specification import Specification
+
+#: The most entries in the covariances of all the series, which are held in memory.
+MAX_ENTRIES = 500_000_000
+
+
+def check_size(spec: Specification, series: int, rows: int) -> None:
+    """Refuse data without values, or results that memory could not hold."""
+    if not series or not rows:
+        raise DataError(f"The data hold {series} series and {rows} rows: there is nothing to fit.")
+    check_limit(
+        "The number of series times the square of the number of parameters",
+        series * len(spec.names or "") ** 2,
+        MAX_ENTRIES,
+        "Use a Dask-backed DataArray, or fit the series in parts.",
+    )
+
+
+def fields(spec: Specification) -> dict[str, tuple[type, tuple[str, ...]]]:
+    """Return the type of each array of a record, and its axes after that of the series."""
+    common: dict[str, tuple[type, tuple[str, ...]]] = {
+        "params": (float, ("param",)),
+        "bse": (float, ("param",)),
+        "llf": (float, ()),
+        "edf": (float, ()),
+        "nobs": (np.int64, ()),
+        "status": (np.int8, ()),
+        "reason": (object, ()),
+    }
+    if not spec.batched:
+        return common | {"results": (object, ())}
+    return common | {
+        "coef": (float, ("param",)),  # of the upper tail, on the link scale
+        "root": (float, ("param_root", "param")),
+        "rows": (np.int64, ()),
+        "threshold": (float, ()),  # NaN if it varies
+        "per_year": (float, ()),
+        "why_no_year": (object, ()),
+    }
+
+
+def fit(spec: Specification, panel: Panel, workers: Workers) -> Record:
+    """Fit every series. If the names of the parameters were not known, they are afterwards."""
+    blocks = panel.blocks(spec.batched)
+    task = _fit_batch if spec.batched else single_fits.fit
+    record = workers.map(task, blocks, ((spec, panel.part(run)) for run in blocks), "fit_many")
+    if spec.batched:
+        return record
+    if spec.names is None:
+        spec.names = single_fits.names_of(record["results"])
+    return single_fits.tabulate(record, spec.names)
+
+
+@np.errstate(all="ignore")
+def _fit_batch(spec: Specification, panel: Panel) -> Record:
+    sample = Sample(spec, panel)
+    fits = sample.solve()
+    codes, reasons = fits.status, status.REASONS[fits.status]
+    if sample.threshold is not None:
+        reasons[codes == Status.TOO_FEW] = (
+            "Too few values pass the threshold. Make it less extreme."
+        )
+    if sample.per_year is not None:
+        bad = ~((sample.per_year > 0) & (sample.per_year < np.inf)) & (sample.rows > 0)
+        codes[bad], reasons[bad] = Status.INVALID, "per_year must be a number above 0."
+    if spec.keywords.get("missing") == "raise":
+        gaps = sample.rows < panel.counts
+        codes[gaps] = Status.INVALID
+        reasons[gaps] = "Values are missing. Fill them in, or use missing='drop'."
+    tried = codes <= Status.NOT_CONVERGED
+    per_year, unknown, notes = data_checks.rows_per_year(sample, tried)
+    for series, message in [*data_checks.doubts(sample, tried), *notes]:
+        status.add_doubt(codes, reasons, series, message)
+    threshold = np.full(len(panel), np.nan)
+    if sample.threshold is not None and len(sample.threshold):
+        layout = Ragged(sample.rows[sample.rows > 0])
+        low, high = layout.min(sample.threshold), layout.max(sample.threshold)
+        threshold[sample.rows > 0] = np.where(low == high, low, np.nan)
+    params, bse = sample.report(fits)
+    edf = np.full(len(panel), float(params.shape[1] - len(spec.fixed)))
+    numbers = {"params": params, "bse": bse, "llf": fits.llf, "edf": edf}
+    numbers |= {"coef": fits.coef, "root": fits.root}
+    for values in numbers.values():
+        values[~status.fitted(codes)] = np.nan
+    return numbers | {
+        "nobs": np.where(status.fitted(codes), sample.nobs, 0),
+        "status": codes,
+        "reason": reasons,
+        "rows": sample.rows,
+        "threshold": threshold,
+        "per_year": per_year,
+        "why_no_year": unknown,
+    }

@@ -1,0 +1,249 @@
+"""The results of ``fit_many`` for an xarray object."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._typing import Array
+from ..errors import DataError, check_limit, listing
+from ..formula import columns
+from ..models.gpd import GPD
+from ..series.sampling import is_time_index
+from . import fitting, grids, levels, single_fits, status
+from .grids import Grid, Layout
+from .panel import Panel, Workers
+from .results import ManyResults
+from .specification import Specification
+
+
+def fit_grid(
+    spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any, workers: Workers
+) -> GridResults:
+    """Fit each cell, now or lazily."""
+    grid = grids.read(spec, data, dim, covariates, scope)
+    if grid.lazy and workers.n_jobs is not None:
+        raise DataError("Dask's scheduler runs a Dask-backed grid. Leave n_jobs out, or load it.")
+    cells = int(np.prod(list(grid.sizes.values())))
+    fitting.check_size(spec, min(cells, 1) if grid.lazy else cells, len(grid.layout.like.index))
+    record = grids.fit(spec, grid, Workers() if grid.lazy else workers)
+    res = GridResults(spec, record, workers, grid)
+    if not grid.lazy:
+        status.announce(*res._arrays("status", "reason"))
+    return res
+
+
+class GridResults(ManyResults):
+    """The results of :func:`fit_many` for an xarray object, with its dimensions and coordinates.
+
+    For Dask-backed input every member is lazy, and each one that is computed by itself repeats the
+    fits. Compute several together, as :meth:`compute` and :meth:`to_dataset` allow.
+
+    Examples
+    --------
+    >>> import evmodels as evm, numpy as np, xarray as xr
+    >>> values = np.random.default_rng(1).gumbel(30, 5, (60, 2, 4))
+    >>> res = evm.fit_many(evm.GEV, xr.DataArray(values, dims=["time", "lat", "lon"]))
+    >>> res.params.dims
+    ('lat', 'lon', 'param')
+    """
+
+    def __init__(self, spec: Specification, record: Any, workers: Workers, grid: Grid) -> None:
+        super().__init__(spec, record, workers)
+        self._grid = grid
+
+    def _labelled(self, name: str, field: str, convert: Any = None, kind: type = float) -> Any:
+        values = self._record[field]
+        if convert is not None:
+            values = xr.apply_ufunc(convert, values, dask="parallelized", output_dtypes=[kind])
+        return values.copy().rename(name)
+
+    def _arrays(self, *fields: str) -> list[Array]:
+        record, cells = self._computed(self._record[list(fields)]), self._record["status"]
+        arrays = (record[field].to_numpy() for field in fields)
+        return [x.reshape(cells.size, *x.shape[cells.ndim :]) for x in arrays]
+
+    def _computed(self, record: xr.Dataset, **options: Any) -> xr.Dataset:
+        if not (self._workers.progress and record.chunks):
+            return record.compute(**options)
+        from tqdm.dask import TqdmCallback
+
+        with TqdmCallback(desc="fit_many", unit=" tasks", delay=2, leave=False):
+            return record.compute(**options)
+
+    def compute(self, scheduler: Any = None) -> GridResults:
+        """Run lazy fits once, warn of any trouble, and return results that are in memory.
+
+        The data stay where they are, so profile and bootstrap levels, which read them, stay lazy.
+
+        Parameters
+        ----------
+        scheduler : str or Client, optional
+            As for ``dask.compute``.
+
+        Examples
+        --------
+        >>> import evmodels as evm, numpy as np, xarray as xr
+        >>> values = np.random.default_rng(1).gumbel(30, 5, (60, 8))
+        >>> lazy = xr.DataArray(values, dims=["time", "cell"]).chunk(cell=4)
+        >>> bool(evm.fit_many(evm.GEV, lazy).compute().converged.all())
+        True
+        """
+        if not self._record.chunks:
+            return self
+        fitting.check_size(self._spec, self._record["status"].size, 1)
+        record = self._computed(self._record, scheduler=scheduler)
+        res = GridResults(self._spec, record, self._workers, self._grid)
+        status.announce(*res._arrays("status", "reason"))
+        return res
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return ``params``, ``bse``, ``llf``, ``edf``, ``nobs``, ``status`` and ``reason``.
+
+        Examples
+        --------
+        >>> import evmodels as evm, numpy as np, xarray as xr
+        >>> values = np.random.default_rng(1).gumbel(30, 5, (60, 8))
+        >>> res = evm.fit_many(evm.GEV, xr.DataArray(values, dims=["time", "cell"]))
+        >>> res.to_dataset()["bse"].shape
+        (8, 3)
+        """
+        names = ("params", "bse", "llf", "edf", "nobs", "status", "reason")
+        attrs = {"model": self._spec.model.__name__, "formula": str(self._spec)}
+        return xr.Dataset({name: getattr(self, name) for name in names}, attrs=attrs)
+
+    def single(self, **cell: Any) -> Any:
+        """Fit one cell by itself, for its summary, plots and everything else.
+
+        Parameters
+        ----------
+        **cell
+            A coordinate for each dimension, as for ``sel``.
+
+        Examples
+        --------
+        >>> import evmodels as evm, numpy as np, xarray as xr
+        >>> values = np.random.default_rng(1).gumbel(30, 5, (60, 8))
+        >>> res = evm.fit_many(evm.GEV, xr.DataArray(values, dims=["time", "cell"]))
+        >>> res.single(cell=3).nobs
+        60
+        """
+        cells = self._record["status"]
+        if set(cell) != set(cells.dims):
+            raise DataError(f"Give one coordinate for each of {listing(cells.dims)}.")
+        at = {name: cells.get_index(name).get_indexer([label])[0] for name, label in cell.items()}
+        if absent := [f"{name}={cell[name]!r}" for name, i in at.items() if i < 0]:
+            raise DataError(f"No cell has {listing(absent)}. Give coordinates exactly as they are.")
+        return single_fits.fit_one(self._spec, self._grid.load(at).frame(0))
+
+    def _new_rows(self, newdata: Any) -> tuple[Grid, dict[Any, Any], bool]:
+        """``newdata`` as a grid, its rows' coordinates, and whether it held only scalars."""
+        cells, own = self._record["status"], dict[Any, xr.DataArray]()
+        if isinstance(newdata, xr.Dataset):
+            used = [k for k in newdata.coords if k in self._spec.examples and k not in cells.dims]
+            newdata = {name: newdata[name] for name in (*used, *newdata.data_vars)}
+        if isinstance(newdata, Mapping):
+            own = {k: x for k, x in newdata.items() if isinstance(x, xr.DataArray)}
+            newdata = {k: x for k, x in newdata.items() if k not in own}
+        extra = {k: x[k] for x in own.values() for k in x.dims if k not in cells.dims}
+        if len(extra) > 1:
+            raise DataError(f"newdata may add one dimension to the grid's, not {listing(extra)}.")
+        scalars = newdata is None or (
+            isinstance(newdata, Mapping) and not any(map(np.ndim, newdata.values()))
+        )
+        size = next((x.size for x in extra.values()), 1)
+        frame = (
+            pd.DataFrame(newdata, range(size)) if scalars else columns.as_frame(newdata, "newdata")
+        )
+        if not len(frame) or (extra and len(frame) != size):
+            raise DataError("The variables of newdata must have the same rows, and at least one.")
+        names = [*frame.columns, *filter(None, frame.index.names)]
+        shared = {k: columns.tidy(columns.get_column(frame, k, "newdata")) for k in names}
+        shared = {name: column.reset_index(drop=True) for name, column in shared.items()}
+        dim = next(iter(extra), names[0] if len(names) == 1 else "row")
+        dim = "row" if dim in cells.dims else dim
+        taken = (*cells.coords, *cells.dims, *grids.RESERVED, *levels.COLUMNS, "status", "reason")
+        grids.check_aligned(cells, *own.values())
+        grid = Grid.of(own, dim, Panel(np.empty(0), {}, shared, pd.RangeIndex(len(frame))))
+        coords = {k: (dim, x.to_numpy()) for k, x in (shared | extra).items() if k not in taken}
+        return grid, coords, scalars and not extra
+
+    def _levels(self, request: levels.Request, newdata: Any) -> xr.Dataset:
+        (new, coords, scalar), spec = self._new_rows(newdata), self._spec
+        request.check_columns([*new.variables, *(new.layout.like.shared or {})])
+        undated = not is_time_index(self._grid.layout.like.index) and not spec.per_year_column
+        if spec.model is GPD and undated and spec.keywords.get("per_year") is None:
+            raise DataError("Return levels need times along dim, or per_year passed to fit_many.")
+        data = self._grid if request.needs_data else Grid.of({}, None, self._grid.layout.like)
+        fields, rows = fitting.fields(spec), len(new.layout.like.index)
+        lazy = bool(self._record.chunks) or data.lazy or new.lazy
+        sizes = {
+            "_row": rows,
+            "response": len(spec.lefts),
+            "period": len(request.periods),
+            "limit": 3,
+        }
+        cells = 1 if lazy else self._record["status"].size
+        check_limit(
+            "The number of levels", cells * np.prod([*sizes.values()]) / 3, levels.MAX_LEVELS
+        )
+        renamed = [
+            x.rename({new.dim: "_row"}) if new.dim in x.dims else x for x in new.variables.values()
+        ]
+        record = self._record
+        if lazy and not record.chunks:  # Dask cannot choose chunks for objects by itself
+            given = (*data.variables.values(), *new.variables.values())
+            chunks = next(x.chunksizes for x in given if x.chunks is not None)
+            record = record.chunk({name: chunks.get(name, -1) for name in record["status"].dims})
+        values, notes, reasons = xr.apply_ufunc(
+            _LevelsChunk(request, data.layout, new.layout, Workers() if lazy else self._workers),
+            *(record[name] for name in fields),
+            *data.variables.values(),
+            *(x.reset_coords(drop=True) for x in renamed),
+            input_core_dims=[list(axes) for _, axes in fields.values()]
+            + data.core
+            + [["_row"] * len(axes) for axes in new.core],
+            output_core_dims=[list(sizes), ["_row"], ["_row"]],
+            dask="parallelized",
+            output_dtypes=[float, object, object],
+            dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
+            keep_attrs=False,
+        )
+        if not lazy:
+            levels.announce(values.to_numpy(), notes.to_numpy())
+        found = {name: values.isel(limit=j) for j, name in enumerate(levels.COLUMNS)}
+        out = xr.Dataset(found | {"status": self.status, "reason": reasons})
+        out = out.drop_vars("_row", errors="ignore").assign_coords(
+            period=request.periods, response=spec.responses
+        )
+        if len(spec.lefts) == 1:
+            out = out.isel(response=0, drop=True)
+        out = out.rename_dims(_row=new.dim).assign_coords(coords)
+        return out.isel({new.dim: 0}) if scalar else out
+
+
+@dataclass(frozen=True)
+class _LevelsChunk:
+    __name__ = "return_level"  # of the tasks, on Dask's dashboard
+
+    request: levels.Request
+    data: Layout
+    new: Layout
+    workers: Workers
+
+    def __call__(self, *arrays: Array) -> tuple[Array, ...]:
+        fields = fitting.fields(self.request.spec)
+        fits = dict(zip(fields, map(np.asarray, arrays), strict=False))
+        cells, rest, split = fits["status"].shape, arrays[len(fields) :], len(self.data.along)
+        count = int(np.prod(cells))
+        record = {name: x.reshape(count, *x.shape[len(cells) :]) for name, x in fits.items()}
+        panel = self.data.panel(cells, rest[:split]) if split else None
+        new = self.new.panel(cells, rest[split:])
+        found = levels.find(self.request, panel, record, new, self.workers)
+        found["reason"] = levels.join_reasons(record["reason"][new.owner], found["note"])
+        return grids.unflatten(found, (*cells, len(self.new.like.index)))

@@ -1,0 +1,239 @@
+"""The cells of an xarray object as series. Dask-backed input stays lazy, a task for each chunk."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._typing import Array
+from ..errors import DataError, listing, suggest
+from ..formula import parsing
+from ..series import origin
+from . import fitting, single_fits
+from .panel import Panel, Record, Workers
+from .reading import join_covariates, read_columns
+from .specification import Specification
+
+#: The names of the dimensions that results add.
+RESERVED = ("param", "param_root", "period", "response", "limit")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a chunk's arrays become a panel: their names, which run along it, and what is shared."""
+
+    along: dict[Any, bool]
+    like: Panel
+
+    def cells(self, arrays: Any) -> list[tuple[int, ...]]:
+        return [
+            x.shape[: x.ndim - runs] for x, runs in zip(arrays, self.along.values(), strict=True)
+        ]
+
+    def panel(self, cells: tuple[int, ...], arrays: Any) -> Panel:
+        own = {}
+        for (name, runs), x in zip(self.along.items(), arrays, strict=True):
+            x = np.asarray(x) if runs else np.asarray(x)[..., None]
+            own[name] = np.broadcast_to(x, (*cells, x.shape[-1])).reshape(-1, x.shape[-1])
+        return Panel.of_matrices(int(np.prod(cells)), own, self.like)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The variables that differ between cells, and the dimension along which series run."""
+
+    variables: dict[Any, xr.DataArray]
+    dim: Any
+    layout: Layout
+
+    @classmethod
+    def of(cls, variables: dict[Any, xr.DataArray], dim: Any, like: Panel) -> Grid:
+        along = {name: dim in x.dims for name, x in variables.items()}
+        return cls({k: _whole(x, dim) for k, x in variables.items()}, dim, Layout(along, like))
+
+    @property
+    def core(self) -> list[list[Any]]:
+        return [[self.dim] * runs for runs in self.layout.along.values()]
+
+    @property
+    def lazy(self) -> bool:
+        return any(x.chunks is not None for x in self.variables.values())
+
+    @property
+    def sizes(self) -> dict[Any, int]:
+        """The dimensions of the cells."""
+        return {k: n for x in self.variables.values() for k, n in x.sizes.items() if k != self.dim}
+
+    def load(self, selection: Mapping[Any, Any]) -> Panel:
+        """Read some cells, given by position."""
+        chosen = (x.isel(selection, missing_dims="ignore") for x in self.variables.values())
+        arrays = [x.transpose(..., self.dim) for x in xr.broadcast(*chosen)]
+        layout = replace(self.layout, along=dict.fromkeys(self.variables, True))
+        return layout.panel(arrays[0].shape[:-1], [x.to_numpy() for x in arrays])
+
+
+def _whole(x: xr.DataArray, dim: Any) -> xr.DataArray:
+    """Put each series in one chunk; copy what is in memory, as results outlive the user's array."""
+    if x.chunks is None:
+        return x.copy()
+    if len(x.chunksizes.get(dim, ())) > 1:
+        return x.chunk({name: -1 if name == dim else "auto" for name in x.dims})
+    return x
+
+
+def check_aligned(*arrays: xr.DataArray) -> None:
+    """Refuse variables that are not on the same grid."""
+    try:
+        xr.align(*arrays, join="exact", copy=False)
+    except ValueError as error:
+        raise DataError(
+            f"The variables are not on the same grid ({error}). Bring them onto one, with "
+            "reindex_like or interp_like."
+        ) from None
+
+
+def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) -> Grid:
+    """Find the variables that the specification names, without computing any that is lazy."""
+    dims = list(data.dims)
+    if dim is None and "time" not in dims:
+        raise DataError(f"Name the dimension along which the series run in dim=: {listing(dims)}.")
+    dim = "time" if dim is None else dim
+    if dim not in dims:
+        raise DataError(f"The data have no dimension {dim!r}. {suggest(dim, dims)}")
+    if clash := [name for name in RESERVED if name in dims or name in data.coords]:
+        raise DataError(f"The results use the name {clash[0]!r}. Rename it in the data.")
+    pool = {str(name): x for name, x in data.coords.items()}
+    if isinstance(covariates, xr.DataArray):
+        covariates = {covariates.name: covariates}
+    plain = covariates
+    if isinstance(covariates, Mapping):
+        pool |= {str(k): x for k, x in covariates.items() if isinstance(x, xr.DataArray)}
+        plain = {k: x for k, x in covariates.items() if not isinstance(x, xr.DataArray)} or None
+    if isinstance(data, xr.DataArray):
+        name = "value" if data.name is None else str(data.name)
+        spec.name_responses([name])
+        alias = [n for n in spec.response_variables if n not in parsing.PROVIDED]
+        # Whatever the one formula calls its response, it can only be this array.
+        name = alias[0] if len(alias) == 1 == len(spec.lefts) else name
+        if name in spec.variables:
+            raise DataError(f"{name!r} stands on both sides of the formula. Rename the response.")
+        pool[name] = data
+    else:
+        pool |= {str(name): x for name, x in data.data_vars.items()}
+        others = [*spec.variables, *spec.named_columns]
+        spec.name_responses([k for k, x in data.items() if dim in x.dims and k not in others])
+    for keyword in spec.varying_keywords:
+        given = spec.keywords[keyword]
+        if not isinstance(given, xr.DataArray) or (keyword == "per_year" and dim in given.dims):
+            raise DataError(
+                f"For a grid, {keyword} must be a number or a DataArray over the cells."
+            )
+        pool[spec.column_for(keyword, pool)] = given.reset_coords(drop=True)
+
+    wanted = [*spec.response_variables, *spec.variables, *spec.named_columns, origin.BLOCK_START]
+    used = {name: pool[name] for name in (*wanted, spec.per_year_column or "") if name in pool}
+    check_aligned(*used.values(), *([data[dim]] if dim in data.coords else []))
+    own = {k: x for k, x in used.items() if x.dims != (dim,) or k in spec.response_variables}
+    index = data.get_index(dim)
+    calendar = type(index).__name__ == "CFTimeIndex"
+    if calendar and dim in spec.variables:
+        raise DataError(
+            f"{dim!r} is in a model calendar, which a formula cannot read. Use numbers, as in "
+            f"data.assign_coords(year=data[{dim!r}].dt.year)."
+        )
+    table = pd.DataFrame({k: x.to_numpy() for k, x in used.items() if k not in own}, index)
+    if plain is not None:
+        table = join_covariates(table, plain, dim in data.coords)
+    if absent := [
+        n for n in spec.response_variables if n not in {*used, *scope, *parsing.PROVIDED}
+    ]:
+        raise DataError(f"There is no variable {absent[0]!r}. {suggest(absent[0], pool)}")
+    if not any(dim in x.dims for name, x in own.items() if name in spec.response_variables):
+        raise DataError(f"The response must be a variable with the dimension {dim!r}.")
+    # Columns that the table only names, so that a misspelt one is answered from all the variables.
+    offered = table.assign(**{name: np.nan for name in pool if name not in used})
+    shared = read_columns(spec, offered, scope, own)
+    if origin.BLOCK_START in table:
+        shared[origin.BLOCK_START] = table[origin.BLOCK_START].reset_index(drop=True)
+    examples = {name: shared[name] for name in spec.variables if name in shared}
+    for name, x in own.items():
+        if x.dtype.kind not in "fiu" or (name in spec.variables and spec.is_label(name)):
+            raise DataError(
+                f"{name!r} differs between cells, so it must hold numbers, not categories or times."
+            )
+        if name in spec.variables:
+            own[name], examples[name] = x.astype(float), pd.Series([1.0])
+    if calendar and spec.univariate:
+        # The calendars of climate models are not pandas', so their steps are counted by year.
+        if spec.keywords.get("per_year") is None and spec.per_year_column is None:
+            spec.keywords["per_year"] = float(pd.Series(index.year).value_counts().mode().max())
+        index = pd.Index(index.strftime("%Y-%m-%d %H:%M"), name=dim)
+    spec.learn(examples, {})
+    return Grid.of(own, dim, Panel(np.empty(0), {}, shared, index))
+
+
+def fit(spec: Specification, grid: Grid, workers: Workers) -> xr.Dataset:
+    """Return the record of the fits as a Dataset, which is lazy if the grid is."""
+    fields = fitting.fields(spec)
+    if spec.names is None and grid.lazy:
+        like = grid.layout.like
+        spread = pd.Series(
+            np.linspace(1, 2, len(like.index))
+        )  # stands for a covariate of each cell
+        typical = {name: (like.shared or {}).get(name, spread) for name in spec.examples}
+        spec.names = (spec.univariate and spec.foresee_names(typical)) or _pilot_names(spec, grid)
+    arrays = xr.apply_ufunc(
+        _FitChunk(spec, grid.layout, workers),
+        *grid.variables.values(),
+        input_core_dims=grid.core,
+        output_core_dims=[list(axes) for _, axes in fields.values()],
+        dask="parallelized",
+        output_dtypes=[kind for kind, _ in fields.values()],
+        dask_gufunc_kwargs={
+            "output_sizes": {axis: len(spec.names or "") for _, x in fields.values() for axis in x},
+            "allow_rechunk": True,
+        },
+        keep_attrs=False,
+    )
+    return xr.Dataset(dict(zip(fields, arrays, strict=True)), coords={"param": spec.names})
+
+
+@dataclass(frozen=True)
+class _FitChunk:
+    __name__ = "fit_many"  # of the tasks, on Dask's dashboard
+
+    spec: Specification
+    layout: Layout
+    workers: Workers
+
+    def __call__(self, *arrays: Array) -> tuple[Array, ...]:
+        cells = np.broadcast_shapes(*self.layout.cells(arrays))
+        record = fitting.fit(self.spec, self.layout.panel(cells, arrays), self.workers)
+        return unflatten({name: record[name] for name in fitting.fields(self.spec)}, cells)
+
+
+def unflatten(record: Record, cells: tuple[int, ...]) -> tuple[Array, ...]:
+    """Give the first axis of each array the shape of the cells."""
+    return tuple(values.reshape((*cells, *values.shape[1:])) for values in record.values())
+
+
+def _pilot_names(spec: Specification, grid: Grid) -> list[str]:
+    """Fit cells until one converges: only the model itself knows what it will report."""
+    sizes = grid.sizes
+    first = next(x for x in grid.variables.values() if x.chunks is not None)
+    edges = [np.cumsum([0, *first.chunksizes.get(name, [n])]) for name, n in sizes.items()]
+    reason = ""
+    for chunk in np.ndindex(*(len(edge) - 1 for edge in edges)):
+        cuts = (slice(edge[i], edge[i + 1]) for edge, i in zip(edges, chunk, strict=True))
+        panel = grid.load(dict(zip(sizes, cuts, strict=True)))
+        for i in range(len(panel)):
+            record = single_fits.fit(spec, panel.part(slice(i, i + 1)))
+            if record["results"][0] is not None:
+                return single_fits.names_of(record["results"])
+            reason = record["reason"][0]
+    raise DataError(f"No series can be fitted. {reason}")

@@ -1,0 +1,71 @@
+"""The columns that a specification names, read once for all the series."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..errors import DataError
+from ..formula import columns, parsing
+from ..formula.reading import Reader
+from .specification import Specification
+
+
+def read_columns(
+    spec: Specification, frame: pd.DataFrame, scope: Mapping[str, Any], own: Any = ()
+) -> dict[str, pd.Series]:
+    """Read the columns that the specification names, but for ``own``; keep the caller's objects."""
+    reader = Reader(frame, scope)
+    bare = {*map(parsing.column_of, spec.lefts), *spec.named_columns}
+    bare = bare.union(*(side.bare for side in spec.sides.values()))
+    functions = [name for side in spec.sides.values() for name in side.functions]
+    wanted = [*spec.response_variables, *spec.variables, *spec.named_columns]
+    found = reader.find(
+        [name for name in wanted if name not in own],
+        [*functions, *parsing.names_in(spec.lefts)[2]],
+        bare,
+    )
+    spec.namespace = reader.namespace
+    for name, column in found.items():
+        if name in spec.variables:
+            found[name] = read_covariate(column, name, spec.is_label(name))
+        elif name != spec.keywords.get("realizations"):
+            found[name] = read_response(column, name)
+    return {name: column.reset_index(drop=True).copy() for name, column in found.items()}
+
+
+def join_covariates(table: pd.DataFrame, covariates: Any, labelled: bool) -> pd.DataFrame:
+    """Add columns to a table: by their labels if both have them, and otherwise in order."""
+    extra = columns.as_frame(covariates, "covariates")
+    aligned = labelled and isinstance(covariates, pd.DataFrame | pd.Series)
+    if aligned and not extra.index.equals(table.index):
+        if not (extra.index.is_unique and table.index.isin(extra.index).all()):
+            raise DataError(
+                "The index of covariates does not match the data's. Align them, or pass a dict "
+                "of arrays."
+            )
+        extra = extra.reindex(table.index)
+    if len(extra) != len(table):
+        raise DataError(f"covariates has {len(extra)} rows, and each series {len(table)}.")
+    return pd.concat([table, extra.set_axis(table.index)], axis=1)
+
+
+def read_response(column: pd.Series, name: Any) -> pd.Series:
+    """Return a column of quantities. An infinity stays, as a fault of its own series alone."""
+    column = columns.tidy(column)
+    values = column.to_numpy() if column.dtype.kind in "fiu" else columns.as_numbers(column, name)
+    return pd.Series(values, copy=False)
+
+
+def read_covariate(column: pd.Series, name: Any, label: bool) -> pd.Series:
+    """Return a covariate as floats, times or the categories of all the series together."""
+    column = columns.tidy(column).reset_index(drop=True)
+    if column.dtype.kind == "f":
+        column = column.astype(float)
+    else:
+        column = columns.as_covariate(column, name, label)
+    if label or column.dtype.kind == "O":
+        return column.astype("category").cat.remove_unused_categories()
+    return column

@@ -1,0 +1,186 @@
+"""What the results of ``fit_many`` have, whether they are labelled by pandas or by xarray."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+from scipy import special
+
+from .._typing import Array
+from .._version import versioned
+from ..errors import checked
+from ..results.summary import Summary
+from . import status
+from .levels import Request
+from .panel import Workers
+from .specification import Specification
+
+
+@checked
+@versioned
+class ManyResults:
+    """The fits of one specification to many series.
+
+    Members are pandas objects with a row for each series, or for a grid xarray objects with its
+    dimensions. A series without a fit has NaN for every estimate.
+
+    Examples
+    --------
+    >>> import evmodels as evm
+    >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox")[["berlin", "wright"]])
+    >>> res.status.to_dict()
+    {'berlin': 'ok', 'wright': 'ok'}
+    """
+
+    def __init__(self, spec: Specification, record: Any, workers: Workers) -> None:
+        self._spec, self._record, self._workers = spec, record, workers
+
+    def _labelled(self, name: str, field: str, convert: Any = None, kind: type = float) -> Any:
+        """A field of the record with its labels, after an elementwise conversion to ``kind``."""
+        raise NotImplementedError
+
+    def _arrays(self, *fields: str) -> list[Array]:
+        """Some fields of the record in memory, with the series on the first axis."""
+        raise NotImplementedError
+
+    def _levels(self, request: Request, newdata: Any) -> Any:
+        raise NotImplementedError
+
+    @property
+    def batched(self) -> bool:
+        """Whether the series were solved as a batch, and not one at a time."""
+        return self._spec.batched
+
+    @property
+    def params(self) -> Any:
+        """The estimates, under the names that a single fit gives them."""
+        return self._labelled("params", "params")
+
+    @property
+    def bse(self) -> Any:
+        """The standard errors."""
+        return self._labelled("bse", "bse")
+
+    @property
+    def pvalues(self) -> Any:
+        """The two-sided p-values of z tests against zero; NaN for a fixed parameter."""
+        return 2 * special.ndtr(-abs(self.params / self.bse.where(self.bse > 0)))
+
+    @property
+    def llf(self) -> Any:
+        """The log-likelihoods."""
+        return self._labelled("llf", "llf")
+
+    @property
+    def edf(self) -> Any:
+        """The numbers of free parameters, each smooth counted by its effective number."""
+        return self._labelled("edf", "edf")
+
+    @property
+    def aic(self) -> Any:
+        """Akaike's information criterion."""
+        return (2 * self.edf - 2 * self.llf).rename("aic")
+
+    @property
+    def nobs(self) -> Any:
+        """The numbers of rows fitted (for a GPD, of exceedances); zero where there is no fit."""
+        return self._labelled("nobs", "nobs")
+
+    @property
+    def status(self) -> Any:
+        """How each fit ended: ``"ok"``, ``"irregular"`` or ``"suspect"``, or why there is none."""
+        return self._labelled("status", "status", status.name, object)
+
+    @property
+    def reason(self) -> Any:
+        """A sentence on the cause and the remedy, for each status but ``"ok"``."""
+        return self._labelled("reason", "reason")
+
+    @property
+    def converged(self) -> Any:
+        """Which series have estimates."""
+        return self._labelled("converged", "status", status.fitted, bool)
+
+    def return_level(
+        self,
+        periods: Any,
+        newdata: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """Return each series' levels that are passed with probability ``1 / period`` in a year.
+
+        Parameters
+        ----------
+        periods : float or list of float
+            In years, above 1.
+        newdata : DataFrame, dict or Dataset, optional
+            The covariates, and a threshold that varies. Every series gets every row, unless the
+            table has the columns of ``by``, or a variable has dimensions of the grid.
+        alpha : float
+            The intervals cover ``1 - alpha``.
+        method : {"profile", "delta", "bootstrap"}, optional
+            By default that of a single fit, which for a GEV or GPD is the profile likelihood.
+        **options
+            For the bootstrap, ``nboot`` and ``rng``. Every series gets the same seed.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            ``estimate``, ``lower`` and ``upper`` by ``period``, with each series' ``status`` and a
+            ``reason`` that also covers its levels.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox")[["berlin", "wright"]])
+        >>> res.return_level(100)[["estimate", "lower", "upper"]].round(1)
+                estimate  lower  upper
+        berlin       7.5    6.5   12.9
+        wright      22.0   20.6   29.3
+        """
+        return self._levels(Request.read(self._spec, periods, alpha, method, options), newdata)
+
+    def summary(self) -> Summary:
+        """Summarise the statuses, and the spread of the estimates over the series.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox")[["berlin", "wright"]])
+        >>> "median" in res.summary().as_text()
+        True
+        """
+        spec = self._spec
+        codes, reasons, params, bse = self._arrays("status", "reason", "params", "bse")
+        fitted, counts = status.fitted(codes), status.tally(codes, reasons)
+        facts: list[tuple[str, Any]] = [("Formula", str(spec))]
+        facts += [
+            (k.capitalize(), v.text)
+            for k, v in spec.sides.items()
+            if isinstance(k, str) and not v.constant
+        ]
+        facts += [("Solved", "as a batch" if self.batched else "one at a time")]
+        facts += [("Series", len(codes)), ("With estimates", fitted.sum())]
+        tables = [counts[["series"]]]
+        if fitted.any():
+            spread = pd.DataFrame(params[fitted], columns=spec.names).quantile(
+                [0, 0.05, 0.5, 0.95, 1]
+            )
+            spread = spread.set_axis(["min", "5%", "median", "95%", "max"]).T
+            errors = pd.DataFrame(bse[fitted]).dropna(axis=1, how="all").median()
+            tables.append(
+                spread.assign(**{"median std err": errors.reindex(range(len(spread))).array})
+            )
+        notes = [
+            f"{word}, in the first such series: {reason}"
+            for word, reason in counts["reason"].drop("ok", errors="ignore").items()
+        ]
+        if fixed := dict(spec.options.get("fixed", {})):
+            notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in fixed.items())}.")
+        return Summary(f"{spec.model.__name__} fitted to many series", facts, tables, notes)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._spec.model.__name__}: {self._spec}>"

@@ -1,0 +1,261 @@
+"""The model, formulas and keywords that every series gets, and whether a batch can solve them."""
+
+from __future__ import annotations
+
+import ast
+import inspect
+import numbers
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from .._version import versioned
+from ..base.model import Model
+from ..base.predictors import SHAPE_BOUNDS, SIGNS
+from ..errors import DataError, KeywordError, check_between, check_choice, suggest
+from ..formula import Design, FormulaInput, parsing
+from ..formula.design import Columns, Terms, evaluating
+from ..formula.parsing import Namespace, RightSide
+from ..inference.predictors import IDENTITY, LOG, Predictor
+from ..inference.uncertainty.bootstrap import generator
+from ..models.gev import GEV, GEVM
+from ..models.gpd import GPD
+from ..series.record import check_level
+
+#: Beyond this many coefficients, single fits are as quick as the batch.
+MAX_BATCH_COEFFICIENTS = 24
+_BATCH_KEYWORDS = {"scale", "shape", "per_year", "missing", "threshold", "extreme", "fixed"}
+_ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant)
+
+
+def seeded(options: dict[str, Any]) -> dict[str, Any]:
+    """Replace a generator by one seed, so that no series depends on those drawn before it."""
+    rng = options.get("rng")
+    if rng is None or isinstance(rng, numbers.Integral):
+        return options
+    return options | {"rng": int(generator(rng).integers(2**63))}
+
+
+@versioned
+class Specification:
+    """What to fit. A reader of tables or grids calls :meth:`name_responses`, then :meth:`learn`.
+
+    Attributes
+    ----------
+    keywords, options : dict
+        The arguments of the model's constructor and of its ``fit``.
+    batched : bool
+        Whether the batch solves it.
+    names : list of str or None
+        The parameters, if they are known before any fit.
+    """
+
+    def __init__(self, model: Any, formula: Any, given: dict[str, Any]) -> None:
+        self.model: Any = model
+        if not (isinstance(model, type) and issubclass(model, Model)):
+            raise DataError(f"Give a model's class first, such as evm.GEV, not {model!r}.")
+        build, fit = (inspect.signature(f).parameters for f in (model, self.model.fit))
+        known = [name for name in (*list(build)[1:], *fit) if name != "self"]
+        for name in given:
+            if name not in known:
+                hint = suggest(name, [*known, "by", "dim", "covariates", "n_jobs", "progress"])
+                raise KeywordError(f"fit_many({model.__name__}) has no keyword {name!r}. {hint}")
+        self.keywords = seeded({k: v for k, v in given.items() if k in build})
+        self.options = seeded({k: v for k, v in given.items() if k not in build})
+        self._plain = all(
+            name in _BATCH_KEYWORDS or np.array_equal(value, ({**fit, **build})[name].default)
+            for name, value in given.items()
+        )
+        self.sides: dict[int | str, RightSide] = {
+            name: parsing.right_side(text)
+            for name, parameter in build.items()
+            if parameter.default == "1" and isinstance(text := given.get(name, "1"), str)
+        }
+        self._plain &= all(name in self.sides for name in ("scale", "shape") if name in build)
+        texts = [formula] if formula is None or isinstance(formula, str) else formula
+        if not isinstance(texts, list | tuple) or not all(isinstance(t, str | None) for t in texts):
+            raise DataError("Give a formula such as 'level ~ year', or a list of them, third.")
+        parts = [parsing.split(t) if t and "~" in t.lstrip()[1:] else ("", t or "1") for t in texts]
+        self.lefts = [left for left, _ in parts]
+        self.sides |= {j: parsing.right_side(right) for j, (_, right) in enumerate(parts)}
+        self.namespace, self.batched = Namespace(), False
+        self.names: list[str] | None = None
+        self.per_year_column: str | None = None
+
+    def name_responses(self, candidates: list[Any]) -> None:
+        """Take the responses from the data, if no formula names them."""
+        if all(self.lefts):
+            return
+        if len(self.lefts) > 1 or not candidates or (len(candidates) > 1 and self.univariate):
+            raise DataError(
+                f"Name the response in a formula, as in 'level ~ 1'. {suggest('', candidates)}"
+            )
+        self.lefts = [n if n.isidentifier() else f"Q({n!r})" for n in map(str, candidates)]
+        self.sides |= dict.fromkeys(range(len(candidates)), self.sides[0])
+
+    @property
+    def univariate(self) -> bool:
+        return self.model in (GEV, GEVM, GPD)
+
+    @property
+    def responses(self) -> list[str]:
+        return [str(parsing.column_of(left) or left) for left in self.lefts]
+
+    @property
+    def response_variables(self) -> tuple[str, ...]:
+        return parsing.names_in([left for left in self.lefts if left])[0]
+
+    @property
+    def variables(self) -> list[str]:
+        """The names on the right sides: columns, or the caller's own objects."""
+        return list(dict.fromkeys(name for side in self.sides.values() for name in side.values))
+
+    @property
+    def named_columns(self) -> list[str]:
+        """The columns that keywords name."""
+        given = (self.keywords.get(name) for name in ("threshold", "realizations"))
+        items = (x for value in given for x in (value if isinstance(value, list) else [value]))
+        return [item for item in items if isinstance(item, str)]
+
+    @property
+    def varying_keywords(self) -> list[str]:
+        """The keywords that were given a value for each series."""
+        given = {name: self.keywords.get(name, 0) for name in ("threshold", "per_year")}
+        varying = [k for k, x in given.items() if isinstance(x, Mapping) or np.ndim(x)]
+        return varying if self.univariate else []
+
+    def column_for(self, keyword: str, taken: Any) -> str:
+        """Have a keyword read from a new column, and return that column's name."""
+        name = keyword
+        while name in taken:
+            name += "_"
+        if keyword == "per_year":
+            self.per_year_column, self.keywords[keyword] = name, None
+        else:
+            self.keywords[keyword] = name
+        return name
+
+    def keywords_for(self, frame: pd.DataFrame) -> dict[str, Any]:
+        """Return the constructor's keywords for one series."""
+        if self.per_year_column is None:
+            return self.keywords
+        return self.keywords | {"per_year": float(frame[self.per_year_column].iloc[0])}
+
+    def is_label(self, name: str) -> bool:
+        """Whether a column only stands in ``C()``."""
+        return all(name in side.labels for side in self.sides.values() if name in side.values)
+
+    def learn(self, covariates: Columns, attrs: Mapping[Any, Any]) -> None:
+        """Given some rows of the covariates, choose the solver and check what can be checked."""
+        #: Each covariate's type and categories, as a short column.
+        self.examples = {name: _example(column) for name, column in covariates.items()}
+        if not self.univariate:
+            return
+        if len(self.lefts) > 1:
+            raise DataError(f"{self.model.__name__} takes one formula, not {len(self.lefts)}.")
+        self.sign = self.model._sign
+        if "extreme" in self.keywords:
+            self.sign = SIGNS[check_choice("extreme", self.keywords["extreme"], SIGNS)]
+        self.keys: list[int | str] = [0, "shape"] if self.model is GPD else [0, "scale", "shape"]
+        if not all(key in self.sides for key in self.keys):
+            self.model([1.0, 2.0], **self.keywords)  # which explains that it is no formula
+        codes = [code for side in self.sides.values() for term in side.terms for code in term]
+        self.batched = (
+            self._plain
+            and attrs.get("extremes") != "peaks"
+            and not any(side.smooths for side in self.sides.values())
+            and all(self._rowwise(parsing.tree_of(code)) for code in codes + self.lefts)
+        )
+        if self.batched:
+            self.template = self._template([self.terms(key).names for key in self.keys])
+            self.names = self.template.param_names
+            self.batched = len(self.template.param_names) <= MAX_BATCH_COEFFICIENTS
+        check_choice("missing", self.keywords.get("missing", "drop"), ("drop", "raise"))
+        if self.keywords.get("per_year") is not None:
+            check_between("per_year", self.keywords["per_year"])
+        if self.model is GPD and attrs.get("extremes") != "peaks":
+            if self.keywords.get("threshold") is None:
+                GPD([1.0, 2.0])  # which explains how to choose a threshold
+            if not self.named_columns:
+                check_level(self.keywords["threshold"])
+
+    def _rowwise(self, node: Any) -> bool:
+        """Whether a term's value at a row surely does not depend on which other rows there are."""
+        if isinstance(node, ast.Name):
+            return isinstance(self.namespace.get(node.id, 0), numbers.Number | str)
+        if isinstance(node, ast.Attribute):  # np.pi, or time.dt.year
+            return ast.unparse(node) in ("np.pi", "np.e") or (
+                getattr(node.value, "attr", "") == "dt" and self._rowwise(node.value.value)  # type: ignore[attr-defined]
+            )
+        if isinstance(node, ast.Call):
+            name = ast.unparse(node.func)
+            if name == "C":
+                column = parsing.column_of(ast.unparse(node.args[0])) if node.args else None
+                kind = getattr(self.examples.get(str(column)), "dtype", None)
+                return len(node.args) == 1 and not node.keywords and str(kind) == "category"
+            ufunc = name.startswith("np.") and isinstance(getattr(np, name[3:], None), np.ufunc)
+            known = ufunc or (name in ("I", "Q") and name not in self.namespace)
+            return known and not node.keywords and all(map(self._rowwise, node.args))
+        operands = (x for x in ast.iter_child_nodes(node) if isinstance(x, ast.expr))
+        return isinstance(node, _ARITHMETIC) and all(map(self._rowwise, operands))
+
+    def terms(self, key: int | str) -> Terms:
+        """Return the parametric terms of a formula that the batch can solve."""
+        with evaluating(self.sides[key].text):
+            first = {name: column.iloc[:1] for name, column in self.examples.items()}
+            return Terms(self.sides[key].terms, first, self.namespace)
+
+    def designs(self, data: Columns, size: int) -> list[Array | None]:
+        """Return each predictor's design at complete rows; infinite where it is undefined."""
+        found: dict[RightSide, Array] = {}
+        for key in self.keys:
+            if not (side := self.sides[key]).constant and side not in found:
+                terms = self.terms(key)
+                with evaluating(side.text):
+                    matrix = terms.matrix(data, size) if size else np.empty((0, len(terms.names)))
+                found[side] = np.where(np.isnan(matrix), np.inf, matrix)
+        return [found.get(self.sides[key]) for key in self.keys]
+
+    def _template(self, names: list[list[str]]) -> Any:
+        """A model without data, which knows the names, links and ranges of the parameters."""
+        template = self.model.__new__(self.model)
+        template.predictors = []
+        roles = [("loc", IDENTITY), ("scale", LOG), ("shape", IDENTITY)][-len(self.keys) :]
+        for key, terms, (name, link) in zip(self.keys, names, roles, strict=True):
+            design: Any = SimpleNamespace(constant=self.sides[key].constant, names=terms)
+            bounds = SHAPE_BOUNDS if name == "shape" else (-np.inf, np.inf)
+            template.predictors.append(Predictor(name, design, link, bounds=bounds))
+        self.fixed = template._checked(self.options.get("fixed"), "fixed")
+        return template
+
+    def foresee_names(self, covariates: Columns) -> list[str] | None:
+        """Return the parameters of a GEV or GPD from typical covariates; None if that fails."""
+        used = pd.DataFrame(covariates).dropna().reset_index(drop=True)
+        try:
+            designs = [
+                Design(self.sides[key], dict(used.items()), self.namespace, used.index)
+                for key in self.keys
+            ]
+        except DataError:
+            return None
+        return self._template([design.names for design in designs]).param_names
+
+    def build(self, frame: pd.DataFrame) -> Any:
+        """Return the model of one series."""
+        formulas = [f"{left} ~ {self.sides[j].text}" for j, left in enumerate(self.lefts)]
+        return self.model(FormulaInput(formulas, frame, self.namespace), **self.keywords_for(frame))
+
+    def __str__(self) -> str:
+        return "; ".join(f"{left} ~ {self.sides[j].text}" for j, left in enumerate(self.lefts))
+
+
+def _example(column: pd.Series) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return pd.Series(column.cat.categories, dtype=column.dtype)
+    if column.dtype == bool:
+        return pd.Series([False, True])
+    return pd.Series([1.0]) if column.dtype.kind == "f" else column.iloc[:1].reset_index(drop=True)

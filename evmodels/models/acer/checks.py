@@ -1,0 +1,112 @@
+"""What the user must be told about an ACER fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .cascade import Cascade
+from .dependence_fit import Joint
+from .layout import FEWEST_REALIZATIONS, Layout
+from .tail_fit import Margin
+
+#: A finding goes into the summary; all but a NOTE also warn; a FAILURE is not to be trusted.
+NOTE, DOUBT, FAILURE = "note", "doubt", "failure"
+Finding = tuple[str, str]
+
+
+def of_layout(layout: Layout, windows: float, k: int) -> Iterator[Finding]:
+    if (share := windows / layout.survey.kept.sum()) < 0.5:
+        yield (
+            NOTE,
+            f"Gaps and the ends of realizations leave only {share:.0%} of the record in whole "
+            f"windows of k = {k}. The fit rests on that part.",
+        )
+    if len(layout.blocks) != len(layout.bounds):
+        yield (
+            NOTE,
+            f"With fewer than {FEWEST_REALIZATIONS} full realizations, weights and intervals come "
+            f"from {len(layout.blocks) - 1} blocks of the record. Each should be much longer than "
+            "a storm; seasons that differ between blocks widen the intervals.",
+        )
+
+
+def of_cascade(cascade: Cascade, what: str) -> Finding:
+    if cascade.converged is None:
+        return NOTE, f"The cascade of {what} is undecided: {cascade.text}."
+    if cascade.converged:
+        return NOTE, f"The cascade of {what} has converged: {cascade.text}."
+    return (
+        DOUBT,
+        f"The cascade of {what} has not converged: {cascade.text}. Too low an order counts one "
+        "storm several times, which overstates the rates.",
+    )
+
+
+def of_margin(margin: Margin, highest: float) -> Iterator[Finding]:
+    """Judge one tail; ``highest`` is the series' greatest signed value."""
+    name, sign, general = repr(margin.curves.name), margin.curves.sign, margin.tail.general
+    advice = "Try a more extreme tail_marker" + ("." if general else " or tail='general'.")
+    c, at_bound = margin.coef[0, 3], margin.bounded
+    if not margin.solved:
+        yield FAILURE, f"The least-squares fit of {name} did not converge. {advice}"
+    if not general and c < 0.5:
+        yield (
+            FAILURE if at_bound[3] else DOUBT,
+            f"The tail of {name} is heavy: c is {c:.2g}{', its bound' if at_bound[3] else ''}. "
+            "The Gumbel type may then understate return levels. Use tail='general'.",
+        )
+    elif at_bound[3]:
+        why = "" if general else " The tail may have an end point, which this form lacks."
+        yield DOUBT, f"c of {name} is at its bound of {c:g}.{why} Check plot_marker()."
+    if not np.isfinite(margin.tail.natural(margin.coef)).all():
+        yield FAILURE, f"q or a of {name} is too large to represent. {advice}"
+    if at_bound[2]:
+        end = "the tail marker" if at_bound[2] < 0 else "furthest from the tail marker"
+        yield NOTE, f"b of {name} is at the end of its range ({end}); this is common."
+    if general and at_bound[4]:
+        limit = "the Gumbel type" if at_bound[4] < 0 else "a power law"
+        yield NOTE, f"The general tail of {name} is at its limit, {limit}."
+    hump = margin.k > 1 and not margin.conditional
+    early = margin.marker < margin.curves.levels[margin.level_with(np.inf)]
+    if hump and early and margin.marker_events < 0.95 * margin.events.max():
+        yield DOUBT, f"The rate of {name} still rises at the tail marker. {advice}"
+    if (pvalue := margin.lack_of_fit()[2]) < 0.001:
+        yield DOUBT, f"The tail does not fit the rates of {name} (p = {pvalue:.1g}). {advice}"
+    chance = margin.blocks.windows.sum() * margin.rate_anywhere(np.array([highest]))[0]
+    if chance < 0.001:
+        yield (
+            DOUBT,
+            f"The fit gives the most extreme value of {name}, {sign * highest:g}, a chance of only "
+            f"{chance:.1g} in a record this long. Check that value. If it is right, the fitted "
+            f"tail is too light. {advice}",
+        )
+    if chance > -np.log(0.025):
+        yield (
+            DOUBT if chance > -np.log(0.001) else NOTE,
+            f"The fit expects {chance:.1f} events of {name} beyond {sign * highest:g}, and the "
+            "record has none. The fitted tail may be too heavy: see plot_marker().",
+        )
+    yield of_cascade(margin.cascade, name)
+
+
+def of_joint(joint: Joint) -> Iterator[Finding]:
+    if not joint.solved:
+        yield FAILURE, "The fit of the dependence did not converge. Try family='logistic'."
+    values = joint.natural(joint.coef)[0]
+    for parameter, value, side in zip(joint.family.parameters, values, joint.bounded, strict=True):
+        text = f"{parameter.name} is at its bound of {value:g}"
+        if side and parameter.name == "s":
+            yield DOUBT, f"{text}: the extremes {'look independent' if side > 0 else 'coincide'}."
+        elif side:
+            yield NOTE, f"{text}."
+    low, high, error = joint.weakening()
+    if low - high > max(2.5 * error, 0.05):
+        yield (
+            NOTE,
+            f"The dependence weakens with the level: chi falls from {low:.2f} to {high:.2f} within "
+            "the fitted range, and the family keeps it constant. At long periods this overstates "
+            "the chance that both levels are passed, and understates that of either.",
+        )
+    yield of_cascade(joint.cascade, "the pair")

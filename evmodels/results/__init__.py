@@ -1,0 +1,1 @@
+"""What results share: estimates, levels, joint events, diagnostics and the summary."""
