@@ -1,12 +1,15 @@
 """Extreme value models with formulas, smooth trends and statsmodels-style results."""
 
-from . import _moved, datasets, dependence
+from . import _moved, datasets, dependence, distributions
 from ._version import __version__ as __version__
+from .distributions import Distribution, Shape
 from .errors import ConvergenceWarning, DataError, DataWarning, ExtrapolationWarning
 from .many import fit_many
 from .models.acer import ACER
 from .models.bivariate_ev import BivariateEV
 from .models.bivariate_pot import BivariatePOT
+from .models.block import BlockModel
+from .models.generalised_logistic import GeneralisedLogistic
 from .models.gev import GEV, GEVM
 from .models.gpd import GPD
 from .models.max_linear import MaxLinear
@@ -28,21 +31,26 @@ __all__ = [
     "ACER",
     "BivariateEV",
     "BivariatePOT",
+    "BlockModel",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
     "DirichletRamosLedford",
+    "Distribution",
     "ExtrapolationWarning",
     "GEV",
     "GEVM",
     "GPD",
+    "GeneralisedLogistic",
     "LogisticRamosLedford",
     "MaxLinear",
     "RestrictedLogistic",
+    "Shape",
     "block_extremes",
     "compare",
     "datasets",
     "dependence",
+    "distributions",
     "extremal_index",
     "fit_many",
     "mean_residual_life",

@@ -20,7 +20,7 @@ _MOVED = {
     "dependence.max_linear": "dependence.factors.max_linear",
     "dependence.tail": "dependence.nonparametric.tail_measures",
     "models.compare": "results.compare",
-    "models.intervals": "results.intervals",
+    "models.intervals": "results.records",
     "models.many": "many",
     **{
         f"models.many.{x}": f"many.{x}" for x in ("api", "results", "grid_results", "table_results")

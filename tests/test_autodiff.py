@@ -117,14 +117,14 @@ def test_gev_through_zero_shape(y, shape):
 
 @given(st.floats(-0.9, 2), st.floats(1e-9, 1 - 1e-9))
 def test_gev_matches_scipy_and_inverts(shape, p):
-    level = gev.isf(p, 1.0, np.log(2), shape)
-    assert_allclose(gev.sf(level, 1.0, np.log(2), shape), p, rtol=1e-6)
+    level = gev.level(-np.log1p(-np.asarray(p)), 1.0, np.log(2), shape)
+    assert_allclose(-np.expm1(-gev.hazard(level, 1.0, np.log(2), shape)), p, rtol=1e-6)
     if abs(shape) > 1e-6:
         assert_allclose(level, stats.genextreme.isf(p, -shape, 1, 2), rtol=1e-6, atol=1e-9)
 
 
 def test_outside_the_support():
     assert gev.logpdf(5.0, 0, 0, -0.5) == gev.logpdf(-5.0, 0, 0, 0.5) == -np.inf
-    assert (gev.cdf(5.0, 0, 0, -0.5), gev.cdf(-5.0, 0, 0, 0.5)) == (1, 0)
-    assert_allclose(gev.cdf([-np.inf, np.inf], 0, 0, 0), [0, 1])
-    assert np.isnan(gev.cdf(np.nan, 0, 0, 0.1))
+    assert (gev.hazard(5.0, 0, 0, -0.5), gev.hazard(-5.0, 0, 0, 0.5)) == (0, np.inf)
+    assert_allclose(gev.hazard([-np.inf, np.inf], 0, 0, 0), [np.inf, 0])
+    assert np.isnan(gev.hazard(np.nan, 0, 0, 0.1))

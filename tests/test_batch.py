@@ -9,10 +9,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 from statsmodels.tools.numdiff import approx_hess3
 
+from evmodels.distributions import gev, gpd
 from evmodels.inference import batch
 from evmodels.inference.batch import Status
 
 EVD = json.loads((Path(__file__).parent / "reference" / "batch.json").read_text())
+
+LAWS = {"gev": gev, "gpd": gpd}
 
 
 def sample(family, shape, size, seed):
@@ -40,7 +43,7 @@ def assert_same_bits(a, b, rows=slice(None)):
 )
 def test_agrees_with_evd(case, family, designs, fixed, scale_at):
     evd = {key: np.array([fit[key] for fit in EVD[case]]) for key in EVD[case][0]}
-    fits = batch.fit(evd["y"], family, designs, fixed)
+    fits = batch.fit(evd["y"], LAWS[family], designs, fixed)
     free = evd["se"].shape[1]
     estimate, se = fits.coef[:, :free].copy(), np.sqrt(np.einsum("sii->si", fits.cov))[:, :free]
     estimate[:, scale_at] = np.exp(estimate[:, scale_at])
@@ -54,7 +57,7 @@ def test_agrees_with_evd(case, family, designs, fixed, scale_at):
 def test_covariates_in_every_predictor_against_scipy(fixed):
     x = np.random.default_rng(3).uniform(-1, 1, (2, 150))
     y = sample("gev", 0.1, x.shape, 4) + x
-    fits = batch.fit(y, "gev", [line(x)] * 3, fixed)
+    fits = batch.fit(y, gev, [line(x)] * 3, fixed)
     free = [j for j in range(6) if j not in fixed]
     assert fits.converged.all()
     for i, coef in enumerate(fits.coef):
@@ -103,12 +106,12 @@ def test_a_series_is_unaffected_by_its_neighbours_and_its_gaps(family, seed, tre
     y, x = sample(family, 0.0, (12, 60), seed), line(rng.normal(size=(12, 60)))
     y[rng.random(y.shape) < 0.1] = np.nan
     rest = [None] * (2 if family == "gev" else 1)
-    whole = batch.fit(y, family, [x if trend else None, *rest])
+    whole = batch.fit(y, LAWS[family], [x if trend else None, *rest])
     rows = rng.permutation(12)[: rng.integers(1, 6)]
     present = ~np.isnan(y[rows])
     designs = [x[rows][present] if trend else None, *rest]
     assert_same_bits(
-        whole, batch.fit(y[rows][present], family, designs, counts=present.sum(1)), rows
+        whole, batch.fit(y[rows][present], LAWS[family], designs, counts=present.sum(1)), rows
     )
 
 
@@ -124,9 +127,9 @@ def test_slabs_and_shapes_near_zero_leave_every_bit_alone(monkeypatch):
 def test_units_and_origins_do_not_matter(power, shift):
     unit, year = 10.0**power, np.arange(1950.0, 2010)
     y = sample("gev", 0.1, (4, 60), 5)
-    plain = batch.fit(y, "gev", [line(year - 1980), line(year - 1980), None])
+    plain = batch.fit(y, gev, [line(year - 1980), line(year - 1980), None])
     seconds = line((year - 1970) * 3.15e7)
-    other = batch.fit((y + shift) * unit, "gev", [seconds, seconds, None])
+    other = batch.fit((y + shift) * unit, gev, [seconds, seconds, None])
     assert_allclose(other.coef[:, -1], plain.coef[:, -1], atol=1e-7)
     assert_allclose(other.coef[:, 1] * 3.15e7 / unit, plain.coef[:, 1], atol=1e-8)
     assert_allclose(other.llf + 60 * np.log(unit), plain.llf, atol=1e-7)
@@ -138,14 +141,14 @@ def test_each_bad_series_has_its_own_status():
     x[6], x[7, 3] = 0.1, -np.inf
     y[8] = np.minimum(y[8], np.median(y[8]))  # a gauge that saturates
     y[9] = sample("gev", -0.65, 40, 1)
-    fits = batch.fit(y, "gev", [line(x), None, None])
+    fits = batch.fit(y, gev, [line(x), None, None])
     names = "OK EMPTY TOO_FEW CONSTANT CONSTANT INVALID COLLINEAR INVALID BOUND IRREGULAR"
     assert [Status(code).name for code in fits.status] == names.split()
     assert np.isnan(fits.cov[~fits.converged]).all()
-    assert_same_bits(fits, batch.fit(y[:1], "gev", [line(x[0]), None, None]), [0])
+    assert_same_bits(fits, batch.fit(y[:1], gev, [line(x[0]), None, None]), [0])
 
 
 def test_negative_excesses_and_empty_input():
-    assert batch.fit([[1.0, 2.0, -0.1, 5.0]], "gpd").status[0] == Status.INVALID
+    assert batch.fit([[1.0, 2.0, -0.1, 5.0]], gpd).status[0] == Status.INVALID
     assert batch.fit(np.empty((0, 9))).coef.shape == (0, 3)
     assert (batch.fit(np.empty((2, 0))).status == Status.EMPTY).all()

@@ -19,7 +19,7 @@ import evmodels as evm
 from evmodels.formula.smooth import Smooth
 from evmodels.inference import newton
 from evmodels.inference.problem import Problem
-from evmodels.inference.uncertainty import deviance
+from evmodels.inference.uncertainty import Profile, Quantity, deviance
 
 MGCV = json.loads((Path(__file__).parent / "reference" / "smooths.json").read_text())
 
@@ -176,9 +176,15 @@ def test_profile_limits_cost_the_chi_squared_quantile(levels):
 
 
 def test_profile_says_when_it_has_no_limit():
-    assert deviance.interval(lambda x: x * x, 0, 1, 0.05, (-1, 9)) == pytest.approx((-1, 1.959964))
-    with pytest.warns(evm.ConvergenceWarning, match="no upper limit"):
-        assert deviance.interval(lambda x: min(x, 0) ** 2, 0, 1, 0.05)[1] == np.inf
+    def band(function, bounds):
+        def limit(alpha, side):
+            return np.array([deviance.walk(function, 0, side, bounds[side > 0], alpha)])
+
+        return Profile(0.05).band(Quantity(np.zeros(1), None, None, limit))[1:, 0]
+
+    assert band(lambda x: x * x, (-1, 9)) == pytest.approx((-1, 1.959964))
+    with pytest.warns(evm.ConvergenceWarning, match="no limit on one side"):
+        assert band(lambda x: min(x, 0) ** 2, (-np.inf, np.inf))[1] == np.inf
 
 
 def test_starts_and_failure(levels):

@@ -246,7 +246,7 @@ def varying():
         (lambda: evm.GPD.from_formula("rain ~ 1", STORMS, rate="exceedances"), "whole record"),
         (lambda: evm.GPD(RAIN, 50).fit().return_level(2), "own period is 3.35"),
         (lambda: evm.GPD(RAIN, 50).fit().design_life_level(0.9, years=1), "own risk"),
-        (lambda: evm.GPD(RAIN, 30).fit().return_period(20), "does not reach"),
+        (lambda: evm.GPD(RAIN, 30).fit().return_period(20), "does not pass its threshold of 30"),
         (lambda: varying().return_level(100), "threshold varies"),
         (lambda: varying().to_scipy(), "threshold varies"),
         (lambda: evm.compare(evm.GPD(RAIN, 30).fit(), evm.GPD(RAIN, 30.01).fit()), "thresholds"),

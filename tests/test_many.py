@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
 
 import evmodels as evm
+from evmodels.inference.uncertainty import bootstrap
 from evmodels.many import panel
 
 LIMITS = ["estimate", "lower", "upper"]
@@ -314,8 +315,8 @@ def test_results_pickle_and_keep_their_own_copy_of_the_data():
 
 
 def test_the_progress_bar_can_be_turned_off(capsys, monkeypatch):
-    real = panel.tqdm
-    monkeypatch.setattr(panel, "tqdm", lambda **options: real(**options | {"delay": 0}))
+    real = bootstrap.tqdm
+    monkeypatch.setattr(bootstrap, "tqdm", lambda **options: real(**options | {"delay": 0}))
     evm.fit_many(evm.GEV, wide(), progress=False)
     assert not capsys.readouterr().err
     evm.fit_many(evm.GEV, wide())
@@ -347,7 +348,7 @@ def test_the_progress_bar_can_be_turned_off(capsys, monkeypatch):
         (lambda: evm.fit_many(evm.GEV, wide(), "year").return_level(10), "depends on 'year'"),
         (lambda: evm.fit_many(evm.GEV, wide()).return_level(1), "above 1"),
         (lambda: evm.fit_many(evm.GEV, wide()).return_level(9, nboot=9), "nboot"),
-        (lambda: evm.fit_many(evm.GEV, wide()).return_level(9, method="wald"), "not known"),
+        (lambda: evm.fit_many(evm.GEV, wide()).return_level(9, method="wlad"), "not known"),
         (lambda: evm.fit_many(evm.GEV, wide()).single("s9"), "0 series"),
     ],
 )

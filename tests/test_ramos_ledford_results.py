@@ -48,7 +48,9 @@ def test_every_probability_of_a_pair(sea):
     assert_allclose(sea.conditional_cdf(POINT, "wave"), neither / (1 - wave))
     assert_allclose(sea.joint_return_period(POINT), 1 / (1 - (1 - both) ** 500))
     assert_allclose(sea.joint_return_period(POINT, "either"), 1 / (1 - neither**500))
-    assert sea.joint_sf([[8, 0.5], [np.inf, 0.5], [20, 0.5]]).tolist()[1:] == [0, 0]
+    assert sea.joint_sf([np.inf, 0.5]) == 0
+    with pytest.warns(evm.ExtrapolationWarning, match="beyond the end point"):
+        assert sea.joint_sf([[8, 0.5], [20, 0.5]])[1] == 0
 
 
 def test_lower_and_mixed_tails(sea):

@@ -132,7 +132,7 @@ def test_the_batched_bootstrap_refits_as_the_engine_does():
     table = FREMANTLE.assign(low=-FREMANTLE["sealevel"])
     res = evm.GEVM.from_formula("low ~ year + soi", table).fit(fixed={"loc.soi": -0.05})
     batched = res.bootstrap(600, rng=0).coefficients
-    single = LikelihoodResults._bootstrap_coefficients(res, 150, 0, None, False)
+    single = LikelihoodResults._resample(res, 150, 0, None, False)
     assert_array_equal(batched[:, 2], -0.05)
     for j in (0, 1, 3, 4):
         assert stats.ks_2samp(batched[:, j], single[:, j]).pvalue > 0.001

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Number
+from ..distributions.links import IDENTITY, LOG, Link
 from ..errors import DataError, check_count, suggest
 from ..inference import engine
 from ..inference.engine import Fit, Start
@@ -58,6 +59,18 @@ class LikelihoodModel(Model):
         """The parameters by name, from the linear predictors, which may be jets."""
         return {p.label: p.link.inverse(e) for p, e in zip(self.predictors, eta, strict=True)}
 
+    @property
+    def _covariates(self) -> list[str]:
+        """The columns on which any parameter depends."""
+        return list(dict.fromkeys(v for p in self.predictors for v in p.design.variables))
+
+    def _scale_of(self, name: str) -> tuple[Link, tuple[float, float]]:
+        """The link on which a parameter's Wald interval is symmetric, and its range."""
+        for predictor in self.predictors:
+            if predictor.label == name:
+                return predictor.link, predictor.bounds
+        return LOG if name.endswith(".scale") else IDENTITY, (-np.inf, np.inf)
+
     def _problem(self, fixed: Mapping[str, float]) -> Problem:
         return Problem(self.predictors, self._loglike, self.data.nobs, fixed)
 
@@ -69,6 +82,14 @@ class LikelihoodModel(Model):
         """The same model, designs and units for other responses, such as a simulated sample."""
         other = copy.copy(self)
         other.data = self.data.with_endog(endog)
+        return other
+
+    def _with(self, **changes: Any) -> Self:
+        """The same model with other settings, from which its parameters are made anew."""
+        other = copy.copy(self)
+        for cached in ("predictors", "param_names"):
+            vars(other).pop(cached, None)
+        vars(other).update(changes)
         return other
 
     def _checked(self, values: Any, what: str) -> dict[str, float]:

@@ -1,83 +1,73 @@
-"""GEV margins as models use them: predictors, starting values and checks of the shape."""
+"""A distribution as a model uses it: its predictors, and their starting values."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._typing import Array
-from ..distributions import lmoments
-from ..formula import ModelData
-from ..inference.batch import IRREGULAR_SHAPE, SHAPE_BOUNDS
+from ..distributions import Distribution
+from ..formula import Design, ModelData
 from ..inference.engine import Start
-from ..inference.predictors import LOG, Predictor
+from ..inference.predictors import Predictor
 from ..inference.smoothing import least_squares
-
-if TYPE_CHECKING:
-    from ..results.estimates import Estimates
 
 #: By ``extreme``: the sign that turns the values and the location into those of maxima.
 SIGNS = {"max": 1.0, "min": -1.0}
 
 
-def spread(y: Array) -> float:
-    """A robust measure of spread, as the unit of a location. NaN is left out."""
+def formula_keys(distribution: Distribution, position: int = 0) -> list[int | str]:
+    """Return the formula that drives each parameter: the response's own drives the first."""
+    shapes = ["" if j else "shape" for j in range(len(distribution.shapes))]
+    return [position, *["scale"] * distribution.located, *shapes]
+
+
+def predictors_on(
+    distribution: Distribution,
+    designs: Sequence[Design],
+    unit: float = 1.0,
+    owner: str | None = None,
+) -> list[Predictor]:
+    """Return a distribution's parameters on some designs, with ``unit`` for its location."""
+    shapes, found = {shape.name: shape for shape in distribution.shapes}, []
+    for (name, link), design in zip(distribution.links.items(), designs, strict=True):
+        bounds = shapes[name].bounds if name in shapes else (-np.inf, np.inf)
+        size = unit if name == "loc" else 1.0
+        found.append(
+            Predictor(name, design, link, size, bounds, owner=owner, shape=shapes.get(name))
+        )
+    return found
+
+
+def predictors_of(
+    distribution: Distribution, data: ModelData, position: int = 0
+) -> list[Predictor]:
+    """Return the parameters of one response."""
+    y = data.endog[:, position]
     y = y[y == y]
-    return float(np.abs(y - y.mean()).mean())
-
-
-def gev_predictors(data: ModelData, position: int = 0) -> list[Predictor]:
-    """The location, scale and shape of one response."""
+    designs = [data.design(key) for key in formula_keys(distribution, position)]
     owner = data.names[position] if len(data.names) > 1 else None
-    return [
-        Predictor("loc", data.design(position), unit=spread(data.endog[:, position]), owner=owner),
-        Predictor("scale", data.design("scale"), LOG, owner=owner),
-        Predictor("shape", data.design("shape"), bounds=SHAPE_BOUNDS, owner=owner),
-    ]
+    return predictors_on(distribution, designs, float(np.abs(y - y.mean()).mean()), owner)
 
 
-def gev_start(location: Predictor, y: Array, sign: float, shape: float | None = None) -> Start:
-    """Least squares for the trend, then L-moments of its residuals, or moments given ``shape``.
+@np.errstate(all="ignore")
+def start_of(
+    distribution: Distribution, first: Predictor, y: Array, sign: float, shape: float | None = None
+) -> Start:
+    """Return least squares for any location's trend, and the distribution's start for the rest.
 
-    ``y`` is in the data's own sign and may hold NaN.
+    ``y`` is in the data's own sign and may hold NaN. ``first`` is the first predictor.
     """
     seen = y == y
+    if not distribution.located:
+        return Start(distribution.linked(map(float, distribution.start(sign * y[seen], shape))))
     lams: dict[str, float] = {}
     trend = y[seen].mean()
-    if not location.design.constant:
-        filled = np.where(seen, y, trend)
-        trend, lams = least_squares(location, filled)
-        for _ in range(0 if seen.all() else 5):
-            trend, lams = least_squares(location, np.where(seen, y, trend))
-    residuals = sign * (y - trend)[seen]
-    if shape is None:
-        with np.errstate(all="ignore"):
-            offset, scale, xi = map(float, lmoments.gev_start(residuals))
-    else:
-        scale, xi = 0.78 * residuals.std(), shape
-        offset = -0.5772 * scale
-    if not scale > 1e-9 * location.unit:  # the trend passes through every point
-        offset, scale, xi = 0.0, 1e-3 * location.unit, shape or 0.0
-    return Start([trend + sign * offset, np.log(scale), xi], lams)
-
-
-def flag_shapes(res: Estimates) -> None:
-    """Flag fitted shapes at which the likelihood is unbounded or irregular."""
-    fit = res._fit
-    stopped = [block for block, _ in fit.at_bounds]
-    for block in fit.problem.free:
-        if block.predictor.name != "shape" or block in stopped:
-            continue
-        lowest, label = float(np.min(block.eta(fit.beta))), block.predictor.label
-        if lowest <= -1:
-            res._flag(
-                f"{label} reaches {lowest:.2f}. Below -1 the likelihood is unbounded, so the fit "
-                "cannot be trusted. Simplify the shape's formula."
-            )
-        elif lowest < IRREGULAR_SHAPE:
-            res._flag(
-                f"{label} reaches {lowest:.2f}. Below -0.5 the likelihood is irregular and "
-                "standard errors are unreliable. Prefer bootstrap intervals.",
-                trusted=True,
-            )
+    if not first.design.constant:
+        for _ in range(1 if seen.all() else 6):
+            trend, lams = least_squares(first, np.where(seen, y, trend))
+    offset, scale, *shapes = map(float, distribution.start(sign * (y - trend)[seen], shape))
+    if not scale > 1e-9 * first.unit:  # the trend passes through every point
+        offset, scale, shapes = 0.0, 1e-3 * first.unit, [s.start for s in distribution.shapes]
+    return Start(distribution.linked([trend + sign * offset, scale, *shapes]), lams)

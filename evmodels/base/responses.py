@@ -1,17 +1,14 @@
-"""What the models of several responses read, and report, once for each response."""
+"""What the models of several responses read once for each response."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
 from ..errors import DataError, check_between, listing
-from ..formula import ModelData
-from ..models.exceedance import CLUSTERED, ExceedanceRate
 from .likelihood import LikelihoodModel
 
 
@@ -51,24 +48,3 @@ def read_quantile(quantile: Any, sign: float) -> float:
             f"lowest {100 * q:g}% give quantile={1 - q:g}."
         )
     return q
-
-
-def cluster_notes(data: ModelData, passed: Array, what: str, advice: str) -> list[str]:
-    """Return a note if the rows that have ``passed`` follow each other too often, or else none."""
-    share = ExceedanceRate(data.response(0), passed, False).repeats()
-    if share <= CLUSTERED:
-        return []
-    return [
-        f"The {what} come in clusters: {share:.0%} more than chance directly follow another. "
-        + advice
-    ]
-
-
-def stack(
-    column: str, labels: Iterable[str], tables: Iterable[pd.DataFrame], keep_index: bool = False
-) -> pd.DataFrame:
-    """Join tables, each under its label in a leading column."""
-    parts = [table.copy() for table in tables]
-    for label, part in zip(labels, parts, strict=True):
-        part.insert(0, column, label)
-    return pd.concat(parts, ignore_index=not keep_index)

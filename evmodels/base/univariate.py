@@ -1,22 +1,23 @@
-"""The base of GEV, GEVM and GPD: their estimators and their number of rows in a year."""
+"""The base of the models of one response: a distribution's likelihood, and its estimators."""
 
 from __future__ import annotations
 
 import copy
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array, Number
+from ..distributions import Distribution
 from ..errors import DataError, check_between, check_choice
-from ..inference.engine import Fit
+from ..inference.engine import Fit, Start
+from ..inference.predictors import Predictor
 from ..inference.problem import Problem
-from ..series import origin
 from .likelihood import LikelihoodModel
-from .yearly import read_per_year
+from .predictors import predictors_of, start_of
 
 #: The covariance of L-moment estimates is an integral over samples, taken at this many fixed
 #: points. It falls as one over the sample size beyond ``_LONGEST``.
@@ -57,42 +58,74 @@ class ShapePenalty:
 
 
 class UnivariateModel(LikelihoodModel):
-    """A model of one tail of one response, whose last predictor is the shape.
-
-    A subclass also defines ``_upper``, ``_lmoments`` and ``_quantile``.
+    """A model of one tail of one response, which follows a distribution.
 
     Attributes
     ----------
-    per_year : float or None
-        The number of rows in a year; None if it is not known.
+    distribution : Distribution
     """
 
-    #: The batch solver's name of the distribution.
-    _family: str
+    distribution: Distribution
     #: 1 for an upper tail, -1 for a lower one.
     _sign = 1.0
     _method = "mle"
     _penalty: ShapePenalty | None = None
-    _yearly = origin.Yearly(1.0, "")
 
-    def _upper(self, y: Array) -> Array:
-        """Turn values at the fitted rows into maxima, or excesses, of an upper tail."""
-        raise NotImplementedError
-
-    def _lmoments(self, upper: Array, shape: float | None) -> Array:
-        """The linear predictors that match the L-moments of ``_upper`` values, on a last axis."""
-        raise NotImplementedError
-
-    def _quantile(self, x: Array, eta: list[Any]) -> Array:
-        """The ``_upper`` values that correspond to unit exponentials."""
-        raise NotImplementedError
+    def _values(self, rows: slice = slice(None)) -> Array:
+        """What the distribution describes, in the data's own sign."""
+        return self.data.endog[rows, 0]
 
     @property
-    def per_year(self) -> float | None:
-        return self._yearly.per_year
+    def _varies(self) -> bool:
+        """Whether the distribution differs between rows."""
+        return bool(self._covariates)
 
-    def _read_per_year(self, given: Any, table: Any, infer: Callable[..., origin.Yearly]) -> None:
-        self._yearly = read_per_year(self.data, given, table, infer)
+    def _signed(self, eta: list[Number]) -> list[Number]:
+        return self.distribution.signed(eta, self._sign)
+
+    @property
+    def _coefficient_signs(self) -> Array:
+        """For each coefficient, the sign that turns it into that of an upper tail."""
+        return np.array(
+            [self._sign if p.name == "loc" else 1 for p in self.predictors for _ in p.names]
+        )
+
+    def _predictors(self) -> list[Predictor]:
+        return predictors_of(self.distribution, self.data)
+
+    def _loglike(self, eta: list[Number], rows: slice) -> Number:
+        y = self._values(rows)
+        return self.distribution.logpdf(y if self._sign > 0 else -y, *self._signed(eta))
+
+    def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
+        """From the data's own shape, or under a penalty the ordinary one; then from others."""
+        steps = (0.0, -0.3, 0.5 if self._penalty is None else 0.3)
+        shapes: list[float | None] = [None] * (self._penalty is None)
+        for own in self.distribution.shapes[:1]:
+            shapes += [
+                own.start + x for x in steps if own.bounds[0] < own.start + x < own.bounds[1]
+            ]
+        for shape in shapes:
+            yield start_of(self.distribution, self.predictors[0], self._values(), self._sign, shape)
+
+    @property
+    def _shape(self) -> str:
+        """The name of the first shape, which a penalty acts on and L-moments can hold."""
+        return next((shape.name for shape in self.distribution.shapes), "")
+
+    @np.errstate(all="ignore")
+    def _lmoments(self, upper: Array, fixed: Mapping[str, float]) -> Array:
+        """The linear predictors that match the L-moments of signed values, on a last axis."""
+        found = self.distribution.lmoments(upper, fixed.get(self._shape))
+        return np.stack(
+            np.broadcast_arrays(*self._signed(self.distribution.linked(found))), axis=-1
+        )
+
+    def _simulated(self, eta: list[Any], shape: Any, rng: np.random.Generator) -> Array:
+        """An array of signed values from the distribution, with the rows on its last axis."""
+        return self.distribution.from_exponential(
+            rng.standard_exponential(shape), *self._signed(eta)
+        )
 
     def _problem(self, fixed: Mapping[str, float]) -> Problem:
         prior = None if self._penalty is None else self._prior
@@ -101,21 +134,18 @@ class UnivariateModel(LikelihoodModel):
     def _prior(self, eta: list[Number], rows: slice) -> Number:
         """Each row's share of the shape's penalty."""
         assert self._penalty is not None
-        return self._penalty(eta[-1]) * np.full(rows.stop - rows.start, 1 / self.data.nobs)
-
-    def _start_shapes(self) -> tuple[float | None, ...]:
-        """The shapes from which to start, in turn; None stands for the L-moment estimate."""
-        return (None, 0.0, -0.3, 0.5) if self._penalty is None else (0.0, -0.3, 0.3)
+        shape = self._natural(eta)[self._shape]
+        return self._penalty(shape) * np.full(rows.stop - rows.start, 1 / self.data.nobs)
 
     def _moment_fit(self, fixed: Mapping[str, float]) -> Fit:
         """The L-moment estimate, dressed as a fit of the engine."""
-        if set(fixed) - {"shape"} or not all(p.design.constant for p in self.predictors):
+        if set(fixed) - {self._shape} or not all(p.design.constant for p in self.predictors):
             raise DataError(
                 "L-moments take no covariates and can hold only the shape fixed. Use method='mle'."
             )
         problem = self._problem(fixed)
         self._check_size(problem)
-        eta = self._lmoments(self._upper(self.data.endog[:, 0]), fixed.get("shape"))
+        eta = self._lmoments(self._sign * self._values(), fixed)
         if not np.isfinite(eta).all():
             raise DataError(
                 f"No distribution with a finite mean matches the L-moments of "
@@ -133,9 +163,10 @@ class UnivariateModel(LikelihoodModel):
     def _moment_cov(self, fit: Fit) -> Array:
         """The covariance of the L-moment estimates in samples from the fitted distribution."""
         size = min(self.data.nobs, _LONGEST)
-        points = np.random.default_rng(0).standard_exponential((_POINTS, size))
-        samples = self._quantile(points, fit.problem.etas(fit.beta))
-        eta = self._lmoments(samples, fit.problem.fixed.get("shape"))
+        samples = self._simulated(
+            fit.problem.etas(fit.beta), (_POINTS, size), np.random.default_rng(0)
+        )
+        eta = self._lmoments(samples, fit.problem.fixed)
         beta = self._coordinates(fit.problem, eta[np.isfinite(eta).all(axis=1)])
         return np.atleast_2d(np.cov(beta.T)) * size / self.data.nobs
 
@@ -168,7 +199,7 @@ class UnivariateModel(LikelihoodModel):
 
         Returns
         -------
-        GEVResults or GPDResults
+        results
             With ``converged`` False, after a ``ConvergenceWarning``, if they cannot be trusted.
 
         Examples
@@ -182,15 +213,11 @@ class UnivariateModel(LikelihoodModel):
         check_choice("method", method, ("mle", "lmoments"))
         model, penalty = self, ShapePenalty.read(shape_penalty)
         if (method, penalty) != (self._method, self._penalty):
-            model = copy.copy(
-                self
-            )  # profiles and refits take the estimator from the results' model
+            model = copy.copy(self)  # profiles and refits read the estimator from the model
             model._method, model._penalty = method, penalty
         if method == "mle":
-            if penalty is not None and "shape" in self._checked(fixed, "fixed"):
-                raise DataError(
-                    "The shape is fixed, so shape_penalty has no effect. Give only one."
-                )
+            if penalty is not None and self._shape in {"", *self._checked(fixed, "fixed")}:
+                raise DataError("The shape is fixed or absent, so shape_penalty has no effect.")
             return model._results(model._estimate(fixed, start_params, maxiter))
         if penalty is not None or start_params is not None or maxiter != 200:
             raise DataError(

@@ -9,7 +9,6 @@ from ..errors import DataError, DataWarning, check_between, warn
 from ..formula import FormulaInput, ModelData
 from ..formula.columns import as_frame
 from ..series import origin
-from .model import Model
 
 
 def table_of(endog: Any) -> Any:
@@ -54,13 +53,3 @@ def read_per_year(
     elif message := origin.contradiction(given, found):
         doubt(data, message)
     return origin.Yearly(given, "")
-
-
-def require_per_year(model: Model, yearly: origin.Yearly) -> float:
-    """Return the number of rows in a year, or say why it is not known."""
-    if yearly.per_year is None:
-        raise DataError(
-            f"The number of rows of {', '.join(map(repr, model.data.names))} in a year is not "
-            f"known: {yearly.reason}. Pass that number to {type(model).__name__} as per_year."
-        )
-    return yearly.per_year

@@ -1,4 +1,4 @@
-"""The shape transform shared by the GEV and the GPD, accurate through a shape of zero.
+"""The shape transform shared by the GEV, the GPD and their kin, accurate through a shape of zero.
 
 With ``z = (y - loc) / scale``, the reduced variate is ``u = log(1 + shape z) / shape``. It is
 standard Gumbel under the GEV and unit exponential under the GPD.
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from .._typing import Array, Number
-from ..autodiff import any_jet, compose, value
+from ..autodiff import any_jet, compose, value, where
 
 # The closed forms of the second derivatives lose eps / shape**2, so a series takes over below this.
 SMALL_SHAPE = 2e-3
@@ -75,6 +75,8 @@ def _symmetric(shape: tuple[int, ...], *upper: Any) -> Array:
 @np.errstate(all="ignore")
 def reduced(y: Any, loc: Number, log_scale: Number, shape: Number) -> Number:
     """Return ``u``: minus infinity below the support and infinity above, with zero derivatives."""
+    if any_jet(y):
+        y, loc = 0.0, loc - y
     args = (loc, log_scale, shape)
     y, m, s, xi = _values(y, *args)
     u, z, *more = _terms(y, m, s, xi, any_jet(*args))
@@ -134,3 +136,14 @@ def expand(u: Number, shape: Number) -> Number:
     z1 = (t * e - z) / xi
     z1, z2 = _mend(xi, t, z1, (t * t * e - 2 * z1) / xi, _EXP_SERIES)
     return compose(z, np.array([e, z1]), np.array([[xi * e, t * e], [t * e, z2]]), (u, shape))
+
+
+def with_room(shape: Any, z: Any) -> Array:
+    """Shrink a starting shape until ``1 + shape z`` is at least 0.1."""
+    return shape / np.maximum(1.0, shape * z / -0.9)
+
+
+@np.errstate(all="ignore")
+def flip(x: Number) -> Number:
+    """Turn ``-log p`` into ``-log(1 - p)``, accurately at both ends. It is its own inverse."""
+    return where(value(x) < 0.7, -np.log(-np.expm1(-x)), -np.log1p(-np.exp(-x)))

@@ -1,25 +1,26 @@
-"""Sample L-moments, and the GEV and GPD parameters that match them.
-
-Each function reduces the last axis, skips NaN, and gives NaN for a sample that is too short or
-constant. The estimators are those of Hosking, Wallis and Wood (1985) and Hosking and Wallis (1987),
-with unbiased probability-weighted moments and the sign of the shape reversed.
-"""
+"""Sample L-moments, and those of any distribution by quadrature of its levels."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel, gamma, zeta
+from scipy import interpolate, special
 
 from .._typing import Array
+from ..errors import DataError
 
-_LOG_2, _LOG_3_2 = np.log(2.0), np.log(1.5)
+#: A rule for integrals over a probability, whose logit is spread like a sinh to reach both tails.
+_T = np.linspace(-4.2, 4.2, 141)
+_LOGITS = 8 * np.sinh(_T)
+_P, _HAZARDS = special.expit(_LOGITS), np.logaddexp(0.0, -_LOGITS)
+_WEIGHTS = _P * special.expit(-_LOGITS) * 8 * np.cosh(_T) * (_T[1] - _T[0])
 
 
 @np.errstate(all="ignore")
 def sample(y: Any) -> tuple[Array, Array, Array]:
-    """Return the first three sample L-moments.
+    """Return the first three sample L-moments along the last axis, without NaN.
 
     Examples
     --------
@@ -43,83 +44,59 @@ def sample(y: Any) -> tuple[Array, Array, Array]:
     return lowest + b0, 2 * b1 - b0, 6 * (b2 - b1) + b0
 
 
-@np.errstate(all="ignore")
-def gev(y: Any, shape: Any = None) -> tuple[Array, Array, Array]:
-    """Return the location, scale and shape of maxima; a given ``shape`` (below 1) is kept.
+class Table:
+    """The L-moments of a standard distribution over the range of its shape, if it has one.
 
-    The support of the result need not hold every value: see :func:`gev_start`.
-
-    Examples
-    --------
-    >>> [round(float(x), 3) for x in gev([3.1, 3.4, 3.5, 3.9, 4.0, 4.8])]
-    [3.465, 0.467, 0.097]
-    """
-    l1, l2, l3 = sample(y)
-    return _gev_given_shape(l1, l2, _gev_shape(l3 / l2, steps=3) if shape is None else shape)
-
-
-@np.errstate(all="ignore")
-def gpd(excess: Any, shape: Any = None) -> tuple[Array, Array]:
-    """Return the scale and shape of excesses; a given ``shape`` (below 1) is kept.
-
-    The support of the result need not hold every value: see :func:`gpd_start`.
-
-    Examples
-    --------
-    >>> [round(float(x), 3) for x in gpd([0.2, 0.5, 0.9, 1.6, 3.8])]
-    [0.961, 0.313]
-    """
-    l1, l2, _ = sample(excess)
-    shape = 2 - l1 / l2 if shape is None else shape
-    shape = np.where((l2 > 0) & (shape < 1), shape, np.nan)[()]
-    return l1 * (1 - shape), shape
-
-
-@np.errstate(all="ignore")
-def gev_start(y: Any) -> tuple[Array, Array, Array]:
-    """Return a location, scale and moderate shape whose support holds every value with room."""
-    l1, l2, l3 = sample(y)
-    shape = np.clip(_gev_shape(np.clip(l3 / l2, -0.9, 0.9), steps=0), -0.45, 0.7)
-    loc, scale, shape = _gev_given_shape(l1, l2, shape)
-    edge = np.where(shape < 0, np.fmax.reduce(y, axis=-1), np.fmin.reduce(y, axis=-1))
-    return loc, scale, _with_room(shape, (edge - loc) / scale)
-
-
-@np.errstate(all="ignore")
-def gpd_start(excess: Any) -> tuple[Array, Array]:
-    """Return a scale and moderate shape whose support holds every excess with room."""
-    l1, l2, _ = sample(excess)
-    shape = np.clip(2 - l1 / np.where(l2 > 0, l2, np.nan), -0.45, 0.7)
-    scale = l1 * (1 - shape)
-    return scale, _with_room(shape, np.fmax.reduce(excess, axis=-1) / scale)
-
-
-def _with_room(shape: Any, z: Any) -> Array:
-    """Shrink the shape until ``1 + shape z`` is at least 0.1."""
-    return shape / np.maximum(1.0, shape * z / -0.9)
-
-
-def _gev_shape(skewness: Any, steps: int) -> Array:
-    """Solve ``(1 + skewness) / 2 = (3**shape - 2**shape) / (2**shape - 1)``.
-
-    The logarithm of the right side is nearly linear, so Newton's method needs three steps.
+    Parameters
+    ----------
+    levels : callable
+        Takes hazards, and a column of shapes.
+    located : bool
+        The shape matches the L-skewness if so, and else the L-coefficient of variation.
+    bounds : (float, float), optional
+        Those of the shape.
     """
 
-    def curve(x: Any) -> Any:
-        return x * _LOG_2 + np.log(exprel(x * _LOG_3_2) / exprel(x * _LOG_2))
+    @np.errstate(all="ignore")
+    def __init__(
+        self, levels: Callable[[Array, Any], Array], located: bool, bounds: Any = None
+    ) -> None:
+        self.located, self.shaped = located, bounds is not None
+        low, high = bounds or (-1, 1)
+        # The grid is finest around zero, or else at the bound that is nearest to it.
+        unit = max(min(abs(low), abs(high)), 1e-3) if low * high > 0 else min(high - low, 1) / 10
+        grid = unit * np.sinh(np.linspace(np.arcsinh(low / unit), np.arcsinh(high / unit), 1201))
+        terms = np.broadcast_to(levels(_HAZARDS, grid[:, None]) * _WEIGHTS, (len(grid), len(_T)))
+        finite = np.isfinite(terms)
+        terms = np.where(finite, terms, 0.0)
+        moments = terms @ np.array([_P**0, 2 * _P - 1, 6 * _P * (_P - 1) + 1]).T
+        # The sums stand for the integrals where the outermost terms have died away.
+        outermost = np.c_[finite.argmax(axis=1), len(_T) - 1 - finite[:, ::-1].argmax(axis=1)]
+        sound = abs(np.take_along_axis(terms, outermost, 1)).max(axis=1) < 1e-7 * moments[:, 1]
+        grid, moments = grid[sound], moments[sound]
+        if len(grid) < 10:
+            raise DataError("This distribution has no finite mean, and so no L-moments.")
+        self.moments = interpolate.CubicSpline(grid, moments[:, :2], extrapolate=False)
+        self.ratios, self.grid = self._ratio(*moments.T), grid
 
-    target = np.log((1 + skewness) * (_LOG_2 / _LOG_3_2 / 2))
-    shape = target / (0.5493 - 0.024 * np.maximum(target, -6))
-    for _ in range(steps):
-        here = curve(shape)
-        shape = shape - (here - target) * 1e-6 / (curve(shape + 1e-6) - here)
-    return shape
+    def _ratio(self, first: Any, second: Any, third: Any) -> Any:
+        return third / second if self.located else second / first
 
+    def _shape(self, ratio: Array) -> Array:
+        order = slice(None, None, 1 if self.ratios[-1] > self.ratios[0] else -1)
+        if not (np.diff(self.ratios[order]) > 0).all():  # as in a symmetric family
+            return np.full(np.shape(ratio), np.nan)
+        return interpolate.CubicSpline(self.ratios[order], self.grid[order], extrapolate=False)(
+            ratio
+        )
 
-def _gev_given_shape(l1: Any, l2: Any, shape: Any) -> tuple[Array, Array, Array]:
-    shape = np.where((l2 > 0) & (shape < 1 - 1e-9), shape, np.nan)[()]
-    factor = gamma(1 - shape)
-    scale = l2 / (_LOG_2 * exprel(shape * _LOG_2) * factor)
-    series = np.euler_gamma + shape * (np.euler_gamma**2 + zeta(2)) / 2
-    mean = np.where(abs(shape) < 1e-5, series, (factor - 1) / shape)
-    return l1 - scale * mean, scale, shape
+    @np.errstate(all="ignore")
+    def match(self, values: Any, shape: Any) -> tuple[Array, ...]:
+        """Return any location, the scale and any shape that have the L-moments of the values."""
+        first, second, third = sample(values)
+        if shape is None:
+            shape = self._shape(self._ratio(first, second, third)) if self.shaped else 0.0
+        shape = np.where(second > 0, shape, np.nan)
+        centre, width = np.moveaxis(self.moments(shape), -1, 0)
+        scale = second / width if self.located else first / centre
+        return (first - scale * centre, scale, shape[()])[not self.located : 2 + self.shaped]

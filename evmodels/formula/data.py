@@ -106,27 +106,8 @@ class ModelData:
         return self.names.index(check_choice("response", response, self.names))
 
     def points(self, points: Any) -> tuple[Array, bool]:
-        """Read points in the responses' units; say too if it was a single flat one.
-
-        A table is matched to the responses by name. Infinities are allowed.
-        """
-        flat = isinstance(points, Mapping) and all(np.ndim(x) == 0 for x in points.values())
-        if isinstance(points, pd.Series) and set(self.names) <= set(points.index):
-            points, flat = points.to_dict(), True
-        if isinstance(points, Mapping) or hasattr(points, "columns"):
-            frame = columns.as_frame(points, "points").rename(columns=str)
-            points = np.array(
-                [_floats(columns.get_column(frame, n, "points")) for n in self.names]
-            ).T
-        values = _floats(points)
-        if values.ndim not in (1, 2) or values.shape[-1] != len(self.names) or not values.size:
-            raise DataError(
-                f"Each point needs {len(self.names)} values ({listing(self.names)}); the points "
-                f"have shape {values.shape}."
-            )
-        if np.isnan(values).any():
-            raise DataError("The points have missing values. Use infinity to leave one free.")
-        return np.atleast_2d(values), flat or values.ndim == 1
+        """Read points in the responses' units: see :func:`read_points`."""
+        return read_points(points, self.names)
 
     def new_rows(self, newdata: Any) -> tuple[Columns, pd.Index]:
         """Check ``newdata`` against the fitted covariates; return its columns and its index."""
@@ -138,6 +119,28 @@ class ModelData:
             for name, fitted in self.covariates.items()
         }
         return found, frame.index
+
+
+def read_points(points: Any, names: list[str]) -> tuple[Array, bool]:
+    """Read points of some responses; say too if it was a single flat one.
+
+    A table is matched to the responses by name. Infinities are allowed.
+    """
+    flat = isinstance(points, Mapping) and all(np.ndim(x) == 0 for x in points.values())
+    if isinstance(points, pd.Series) and set(names) <= set(points.index):
+        points, flat = points.to_dict(), True
+    if isinstance(points, Mapping) or hasattr(points, "columns"):
+        frame = columns.as_frame(points, "points").rename(columns=str)
+        points = np.array([_floats(columns.get_column(frame, n, "points")) for n in names]).T
+    values = _floats(points)
+    if values.ndim not in (1, 2) or values.shape[-1] != len(names) or not values.size:
+        raise DataError(
+            f"Each point needs {len(names)} values ({listing(names)}); the points "
+            f"have shape {values.shape}."
+        )
+    if np.isnan(values).any():
+        raise DataError("The points have missing values. Use infinity to leave one free.")
+    return np.atleast_2d(values), flat or values.ndim == 1
 
 
 def _floats(points: Any) -> Array:

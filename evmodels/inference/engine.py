@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ..distributions.links import LOG
 from . import newton, smoothing
 from .newton import Point
-from .predictors import LOG, Block
+from .predictors import Block
 from .problem import Problem
 
 _ROUNDS = 60
@@ -63,6 +64,11 @@ class Fit:
     def weights(self) -> Array:
         """The diagonal of the penalty matrix."""
         return self.problem.weights(self.lams)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """The user's coefficients on the link scale, fixed ones included."""
+        return self.problem.coefficients(self.beta)
 
     @property
     def objective(self) -> float:

@@ -2,42 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 from scipy.linalg import solve_triangular
 
-from .._typing import Array, Number
+from .._typing import Array
+from ..distributions import Shape
+from ..distributions.links import IDENTITY, Link
 from ..errors import DataError, listing
 from ..formula import Design
-
-
-@dataclass(frozen=True)
-class Link:
-    """A map from a parameter to its linear predictor. ``inverse`` must take jets."""
-
-    prefix: str
-    forward: Callable[[Any], Any]
-    inverse: Callable[[Number], Number]
-
-    def __reduce__(self) -> Any:
-        """Unpickle the three standard links as themselves: code tells them by identity."""
-        for name in ("IDENTITY", "LOG", "LOGIT"):
-            if self is globals()[name]:
-                return name
-        return Link, (self.prefix, self.forward, self.inverse)
-
-
-def _same(x: Number) -> Number:
-    return x
-
-
-IDENTITY = Link("", _same, _same)
-LOG = Link("log_", np.log, np.exp)
-LOGIT = Link("logit_", special.logit, special.expit)
 
 
 @dataclass(frozen=True)
@@ -55,6 +31,8 @@ class Predictor:
     attainable : (bool, bool)
         Whether each bound is a proper value of the model, as ``s = 1`` is, rather than a guard. A
         fit that stops at a guard has not converged.
+    shape : Shape, optional
+        The shape of a distribution that this is, whose irregular values the results then flag.
     """
 
     name: str
@@ -64,6 +42,7 @@ class Predictor:
     bounds: tuple[float, float] = (-np.inf, np.inf)
     attainable: tuple[bool, bool] = (False, False)
     owner: str | None = None
+    shape: Shape | None = None
 
     @property
     def label(self) -> str:

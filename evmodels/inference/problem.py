@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,15 @@ class Problem:
     def coefficients(self, beta: Array) -> Array:
         """Return the user's coefficients on the link scale, fixed ones included."""
         return np.concatenate([b.base + b.transform @ beta[b.span] for b in self.blocks])
+
+    @cached_property
+    def transform(self) -> Array:
+        """The derivative of :meth:`coefficients` in the coordinates."""
+        rows = np.cumsum([0, *(len(block.base) for block in self.blocks)])
+        transform = np.zeros((rows[-1], self.count))
+        for block, first, last in zip(self.blocks, rows, rows[1:], strict=False):
+            transform[first:last, block.span] = block.transform
+        return transform
 
     def weights(self, lams: Sequence[float] | Array) -> Array:
         """Return the diagonal of the penalty matrix."""

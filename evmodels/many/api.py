@@ -28,7 +28,7 @@ def fit_many(
     """Fit one specification to each of many series.
 
     Each series gets the answer of a single fit. One that cannot be fitted gets NaN, a status and a
-    reason, and does not stop the rest. ``GEV``, ``GEVM`` and ``GPD`` with parametric formulas are
+    reason, and does not stop the rest. Block models and ``GPD`` with parametric formulas are
     solved as a batch; anything else is fitted series by series through joblib.
 
     Parameters
@@ -53,7 +53,7 @@ def fit_many(
         Show a progress bar when the work is long.
     **keywords
         Those of the model and of its ``fit``, such as ``scale="year"`` or ``fixed={"shape": 0}``.
-        For a GEV or GPD, ``threshold`` and ``per_year`` may also have a value for each series: a
+        For those models, ``threshold`` and ``per_year`` may also have a value for each series: a
         Series, dict, array or DataArray.
 
     Returns

@@ -1,9 +1,8 @@
-"""GEV and GPD fits of a panel by the batch solver."""
+"""Fits of a panel by the batch solver."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,14 +26,14 @@ class Sample:
     kept : ndarray of bool
         Which of the panel's rows are complete.
     y, owner, covariates, threshold
-        At the complete rows. ``threshold`` is None for a GEV.
+        At the complete rows. ``threshold`` is None for blocks.
     rows, nobs : ndarray
         For each series, its complete rows and those fitted (the exceedances, for a GPD).
     """
 
     def __init__(self, spec: Specification, panel: Panel) -> None:
         self.spec, self.panel = spec, panel
-        self.name = spec.responses[0]
+        self.name, self.signs = spec.responses[0], spec.template._coefficient_signs
         self.y = self._response()
         self.covariates = {name: panel.column(name) for name in spec.examples}
         self.kept = ~np.isnan(self.y)
@@ -85,14 +84,6 @@ class Sample:
         """The user's labels of one series' complete rows."""
         return self.panel.labels(series)[self.kept[self.panel.rows(series)]]
 
-    @cached_property
-    def signs(self) -> Array:
-        """For each coefficient, the sign that turns it into that of an upper tail."""
-        predictors = self.spec.template.predictors
-        return np.array(
-            [self.spec.sign if p.name == "loc" else 1 for p in predictors for _ in p.names]
-        )
-
     def solve(self, then: Callable[[Solved], None] | None = None) -> batch.Fits:
         """Fit the upper tail, so that for minima the location's coefficients are negated."""
         spec, covariates = self.spec, self.covariates
@@ -104,9 +95,7 @@ class Sample:
                 number = spec.fixed[name]
                 fixed[j] = np.log(number) if name == "scale" else self.signs[j] * number
         designs = spec.designs(covariates, len(self.upper))
-        fits = batch.fit(
-            self.upper, spec.model._family, designs, fixed, counts=self.nobs, then=then
-        )
+        fits = batch.fit(self.upper, spec.distribution, designs, fixed, counts=self.nobs, then=then)
         if self.threshold is not None:
             fits.status[(self.nobs < 3) & (self.rows > 0)] = Status.TOO_FEW
             checked = [self.y, self.threshold, *self.covariates.values()]

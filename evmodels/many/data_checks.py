@@ -17,9 +17,9 @@ from .._typing import Array
 from ..base.yearly import read_per_year
 from ..formula import screening
 from ..inference.batch.ragged import Ragged, times
-from ..models.exceedance import CLUSTERED, CLUSTERS, UNEVEN, UNEVEN_RATE
 from ..series import origin
 from ..series.dates import date_columns, is_dated
+from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN, UNEVEN_RATE
 from ..series.sampling import is_time_index
 from .batched import Sample
 from .single_fits import recording

@@ -59,15 +59,18 @@ def fit(spec: Specification, panel: Panel, workers: Workers) -> Record:
     if spec.batched:
         return record
     if spec.names is None:
-        spec.names = single_fits.names_of(record["results"])
-    return single_fits.tabulate(record, spec.names)
+        spec.learn_names(record["results"])
+    return single_fits.tabulate(record, spec.names or [])
 
 
 @np.errstate(all="ignore")
 def _fit_batch(spec: Specification, panel: Panel) -> Record:
     sample = Sample(spec, panel)
     fits = sample.solve()
-    codes, reasons = fits.status, status.REASONS[fits.status]
+    codes, reasons = (
+        fits.status,
+        np.array([x.reason(spec.distribution) for x in Status], object)[fits.status],
+    )
     if sample.threshold is not None:
         reasons[codes == Status.TOO_FEW] = (
             "Too few values pass the threshold. Make it less extreme."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,13 @@ import xarray as xr
 from .._typing import Array
 from ..errors import DataError, check_limit, listing
 from ..formula import columns
-from ..models.gpd import GPD
+from ..inference.uncertainty.methods import COLUMNS
 from ..series.sampling import is_time_index
-from . import fitting, grids, levels, single_fits, status
+from . import fitting, grids, questions, single_fits, status
+from .batched_answers import OWN_LEVEL
 from .grids import Grid, Layout
 from .panel import Panel, Workers
+from .questions import Question
 from .results import ManyResults
 from .specification import Specification
 
@@ -141,7 +143,7 @@ class GridResults(ManyResults):
             raise DataError(f"No cell has {listing(absent)}. Give coordinates exactly as they are.")
         return single_fits.fit_one(self._spec, self._grid.load(at).frame(0))
 
-    def _new_rows(self, newdata: Any) -> tuple[Grid, dict[Any, Any], bool]:
+    def _new_rows(self, newdata: Any, levels: Any = None) -> tuple[Grid, dict[Any, Any], bool]:
         """``newdata`` as a grid, its rows' coordinates, and whether it held only scalars."""
         cells, own = self._record["status"], dict[Any, xr.DataArray]()
         if isinstance(newdata, xr.Dataset):
@@ -150,6 +152,10 @@ class GridResults(ManyResults):
         if isinstance(newdata, Mapping):
             own = {k: x for k, x in newdata.items() if isinstance(x, xr.DataArray)}
             newdata = {k: x for k, x in newdata.items() if k not in own}
+        if levels is not None:
+            if not set(levels.dims) <= set(cells.dims):
+                raise DataError(f"levels may only have the dimensions {listing(cells.dims)}.")
+            own[OWN_LEVEL] = levels
         extra = {k: x[k] for x in own.values() for k in x.dims if k not in cells.dims}
         if len(extra) > 1:
             raise DataError(f"newdata may add one dimension to the grid's, not {listing(extra)}.")
@@ -167,30 +173,42 @@ class GridResults(ManyResults):
         shared = {name: column.reset_index(drop=True) for name, column in shared.items()}
         dim = next(iter(extra), names[0] if len(names) == 1 else "row")
         dim = "row" if dim in cells.dims else dim
-        taken = (*cells.coords, *cells.dims, *grids.RESERVED, *levels.COLUMNS, "status", "reason")
+        taken = (*cells.coords, *cells.dims, *grids.RESERVED, *COLUMNS, "status", "reason")
         grids.check_aligned(cells, *own.values())
         grid = Grid.of(own, dim, Panel(np.empty(0), {}, shared, pd.RangeIndex(len(frame))))
         coords = {k: (dim, x.to_numpy()) for k, x in (shared | extra).items() if k not in taken}
         return grid, coords, scalars and not extra
 
-    def _levels(self, request: levels.Request, newdata: Any) -> xr.Dataset:
-        (new, coords, scalar), spec = self._new_rows(newdata), self._spec
-        request.check_columns([*new.variables, *(new.layout.like.shared or {})])
+    def _own_rows(self) -> tuple[Grid, dict[Any, Any], bool]:
+        """The covariates of the data, in the same form."""
+        grid, names = self._grid, self._spec.examples
+        like = replace(grid.layout.like, index=pd.RangeIndex(len(grid.layout.like.index)))
+        own = {name: x for name, x in grid.variables.items() if name in names}
+        times = next(x[grid.dim] for x in grid.variables.values() if grid.dim in x.dims)
+        return Grid.of(own, grid.dim, like), {grid.dim: times.to_numpy()}, False
+
+    def _is_for_each(self, levels: Any) -> bool:
+        return isinstance(levels, xr.DataArray) and bool(set(levels.dims) & set(self._grid.sizes))
+
+    def _answer(self, question: Question, newdata: Any = None, own: Any = None) -> xr.Dataset:
+        spec, axis, in_years = self._spec, question.axis, question.call.startswith("return")
+        fitted = question.call == "predict" and newdata is None and spec.examples
+        new, coords, scalar = self._own_rows() if fitted else self._new_rows(newdata, own)
+        question.check_columns([*new.variables, *(new.layout.like.shared or {})])
         undated = not is_time_index(self._grid.layout.like.index) and not spec.per_year_column
-        if spec.model is GPD and undated and spec.keywords.get("per_year") is None:
+        if in_years and spec.has_threshold and undated and spec.keywords.get("per_year") is None:
             raise DataError("Return levels need times along dim, or per_year passed to fit_many.")
-        data = self._grid if request.needs_data else Grid.of({}, None, self._grid.layout.like)
+        data = self._grid if question.needs_data else Grid.of({}, None, self._grid.layout.like)
         fields, rows = fitting.fields(spec), len(new.layout.like.index)
         lazy = bool(self._record.chunks) or data.lazy or new.lazy
-        sizes = {
-            "_row": rows,
-            "response": len(spec.lefts),
-            "period": len(request.periods),
-            "limit": 3,
-        }
+        sizes = dict(
+            zip(("_row", "response", "_value", "limit"), (rows, *question.shape), strict=True)
+        )
         cells = 1 if lazy else self._record["status"].size
         check_limit(
-            "The number of levels", cells * np.prod([*sizes.values()]) / 3, levels.MAX_LEVELS
+            "The number of answers",
+            cells * rows * np.prod(question.shape[:2]),
+            questions.MAX_ANSWERS,
         )
         renamed = [
             x.rename({new.dim: "_row"}) if new.dim in x.dims else x for x in new.variables.values()
@@ -201,7 +219,7 @@ class GridResults(ManyResults):
             chunks = next(x.chunksizes for x in given if x.chunks is not None)
             record = record.chunk({name: chunks.get(name, -1) for name in record["status"].dims})
         values, notes, reasons = xr.apply_ufunc(
-            _LevelsChunk(request, data.layout, new.layout, Workers() if lazy else self._workers),
+            _AnswerChunk(question, data.layout, new.layout, Workers() if lazy else self._workers),
             *(record[name] for name in fields),
             *data.variables.values(),
             *(x.reset_coords(drop=True) for x in renamed),
@@ -215,35 +233,45 @@ class GridResults(ManyResults):
             keep_attrs=False,
         )
         if not lazy:
-            levels.announce(values.to_numpy(), notes.to_numpy())
-        found = {name: values.isel(limit=j) for j, name in enumerate(levels.COLUMNS)}
+            questions.announce(values.to_numpy(), notes.to_numpy())
+        found = {name: values.isel(limit=j) for j, name in enumerate(question.columns)}
         out = xr.Dataset(found | {"status": self.status, "reason": reasons})
-        out = out.drop_vars("_row", errors="ignore").assign_coords(
-            period=request.periods, response=spec.responses
-        )
-        if len(spec.lefts) == 1:
-            out = out.isel(response=0, drop=True)
+        out = out.drop_vars("_row", errors="ignore")
+        several = question.shape[0] > 1
+        out = out.assign_coords(response=spec.responses) if several else out.isel(response=0)
+        if axis in out.dims or (axis in out.coords and axis == "level"):
+            axis = "passed_level"  # the grid has levels of its own, such as those of pressure
+        if not axis or own is not None:
+            out = out.isel(_value=0).assign_coords(
+                {} if own is None else {axis: own.reset_coords(drop=True)}
+            )
+        elif question.values.ndim > 1:
+            out = out.rename_dims(_value="point").assign_coords(
+                {axis: (("response", "point"), question.labels)}
+            )
+        else:
+            out = out.rename_dims(_value=axis).assign_coords({axis: question.values})
         out = out.rename_dims(_row=new.dim).assign_coords(coords)
         return out.isel({new.dim: 0}) if scalar else out
 
 
 @dataclass(frozen=True)
-class _LevelsChunk:
-    __name__ = "return_level"  # of the tasks, on Dask's dashboard
+class _AnswerChunk:
+    __name__ = "fit_many_answers"  # of the tasks, on Dask's dashboard
 
-    request: levels.Request
+    question: Question
     data: Layout
     new: Layout
     workers: Workers
 
     def __call__(self, *arrays: Array) -> tuple[Array, ...]:
-        fields = fitting.fields(self.request.spec)
+        fields = fitting.fields(self.question.spec)
         fits = dict(zip(fields, map(np.asarray, arrays), strict=False))
         cells, rest, split = fits["status"].shape, arrays[len(fields) :], len(self.data.along)
         count = int(np.prod(cells))
         record = {name: x.reshape(count, *x.shape[len(cells) :]) for name, x in fits.items()}
         panel = self.data.panel(cells, rest[:split]) if split else None
         new = self.new.panel(cells, rest[split:])
-        found = levels.find(self.request, panel, record, new, self.workers)
-        found["reason"] = levels.join_reasons(record["reason"][new.owner], found["note"])
+        found = questions.find(self.question, panel, record, new, self.workers)
+        found["reason"] = questions.join_reasons(record["reason"][new.owner], found["note"])
         return grids.unflatten(found, (*cells, len(self.new.like.index)))

@@ -234,6 +234,7 @@ def _pilot_names(spec: Specification, grid: Grid) -> list[str]:
         for i in range(len(panel)):
             record = single_fits.fit(spec, panel.part(slice(i, i + 1)))
             if record["results"][0] is not None:
-                return single_fits.names_of(record["results"])
+                spec.learn_names(record["results"])
+                return spec.names or []
             reason = record["reason"][0]
     raise DataError(f"No series can be fitted. {reason}")

@@ -7,13 +7,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from .._typing import Array
 from ..inference.batch.ragged import runs
+from ..inference.uncertainty.bootstrap import in_parallel
 
 #: Arrays by name, each with the series (or their rows of ``newdata``) on its first axis.
 Record = dict[str, Array]
@@ -110,15 +109,8 @@ class Workers:
         self, task: Callable[..., Record], blocks: list[slice], arguments: Iterable[Any], what: str
     ) -> Record:
         """Call ``task`` with each block's arguments, and join what the calls return."""
-        jobs = (joblib.delayed(task)(*each) for each in arguments)
-        parallel = joblib.Parallel(self.n_jobs if len(blocks) > 1 else 1, return_as="generator")
-        total, parts = blocks[-1].stop, []
-        with tqdm(
-            total=total, desc=what, unit=" series", disable=not self.progress, delay=2, leave=False
-        ) as bar:
-            for part, block in zip(parallel(jobs), blocks, strict=True):
-                parts.append(part)
-                bar.update(block.stop - block.start)
+        sizes = [block.stop - block.start for block in blocks]
+        parts = in_parallel(task, arguments, sizes, self.n_jobs, self.progress, what)
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from .._typing import Array
+from ..errors import DataError, listing
 from ..formula import columns, parsing
 from ..formula.reading import Reader
 from .specification import Specification
@@ -69,3 +71,20 @@ def read_covariate(column: pd.Series, name: Any, label: bool) -> pd.Series:
     if label or column.dtype.kind == "O":
         return column.astype("category").cat.remove_unused_categories()
     return column
+
+
+def for_each_series(given: Any, labels: pd.Index, keyword: str) -> Array:
+    """Read a value for each series, by label or in order."""
+    given = pd.Series(given) if isinstance(given, Mapping) else given
+    if isinstance(given, pd.Series):
+        absent = labels[~labels.isin(given.index)]
+        if len(absent) or not given.index.is_unique:
+            fault = f"lacks {listing(absent)}" if len(absent) else "repeats some"
+            raise DataError(f"{keyword} must have one entry for each series, but it {fault}.")
+        given = given.reindex(labels)
+    if np.shape(given) != (len(labels),):
+        raise DataError(
+            f"{keyword} must be a number, or a value for each of the {len(labels)} series; its "
+            f"shape is {np.shape(given)}. A threshold for each row is given by a column's name."
+        )
+    return read_response(columns.as_series(given), keyword).to_numpy()

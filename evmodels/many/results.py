@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
 from .._typing import Array
 from .._version import versioned
-from ..errors import checked
+from ..errors import DataError, checked, read_periods, suggest
+from ..formula.data import read_points
 from ..results.summary import Summary
+from ..series.record import read_numbers
 from . import status
-from .levels import Request
 from .panel import Workers
+from .questions import Question
 from .specification import Specification
 
 
@@ -44,7 +48,12 @@ class ManyResults:
         """Some fields of the record in memory, with the series on the first axis."""
         raise NotImplementedError
 
-    def _levels(self, request: Request, newdata: Any) -> Any:
+    def _answer(self, question: Question, newdata: Any = None, own: Any = None) -> Any:
+        """The labelled answers, where each series may have its ``own`` level."""
+        raise NotImplementedError
+
+    def _is_for_each(self, levels: Any) -> bool:
+        """Whether some levels are labelled by series."""
         raise NotImplementedError
 
     @property
@@ -122,7 +131,7 @@ class ManyResults:
         alpha : float
             The intervals cover ``1 - alpha``.
         method : {"profile", "delta", "bootstrap"}, optional
-            By default that of a single fit, which for a GEV or GPD is the profile likelihood.
+            By default that of a single fit, which for most models is the profile likelihood.
         **options
             For the bootstrap, ``nboot`` and ``rng``. Every series gets the same seed.
 
@@ -141,7 +150,85 @@ class ManyResults:
         berlin       7.5    6.5   12.9
         wright      22.0   20.6   29.3
         """
-        return self._levels(Request.read(self._spec, periods, alpha, method, options), newdata)
+        question = Question(
+            self._spec, "return_level", read_periods(periods), alpha, method, options
+        )
+        return self._answer(question, newdata)
+
+    def return_period(
+        self,
+        levels: Any,
+        newdata: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """Return one over the probability that each series passes each level in a year.
+
+        ``levels`` are the same for all, or else one for each series: a Series or dict by label, or
+        a DataArray over the cells. For several responses they are points, in rows. The rest is as
+        in :meth:`return_level`, with ``level`` in place of ``period``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox")[["berlin", "wright"]])
+        >>> res.return_period({"berlin": 6, "wright": 19})["estimate"].round().to_dict()
+        {'berlin': 11.0, 'wright': 9.0}
+        """
+        spec, own = self._spec, None
+        if len(spec.lefts) > 1:
+            values = read_points(levels, spec.responses)[0]
+        elif self._is_for_each(levels):
+            values, own = np.array([np.nan]), levels
+        else:
+            values = read_numbers(levels, "levels")
+        return self._answer(
+            Question(spec, "return_period", values, alpha, method, options), newdata, own
+        )
+
+    def conf_int(
+        self, alpha: float = 0.05, method: str | None = None, names: Any = None, **options: Any
+    ) -> Any:
+        """Return each series' confidence intervals, with the arguments of a single fit's.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            ``lower`` and ``upper``, by series and ``param``. Only Wald intervals are batched.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox")[["berlin", "wright"]])
+        >>> res.conf_int().loc["berlin"].index.tolist()
+        ['loc', 'scale', 'shape']
+        """
+        known = self._spec.names or []
+        if names is None:  # the coefficients of a smooth have no profile
+            names = [
+                x for x in known if method != "profile" or not re.search(r"\.s\(.*\)\[\d+\]$", x)
+            ]
+        names = [names] if isinstance(names, str) else list(names)
+        for name in set(names) - set(known):
+            raise DataError(f"There is no parameter {name!r}. {suggest(name, known)}")
+        return self._answer(
+            Question(self._spec, "conf_int", np.array(names, object), alpha, method, options)
+        )
+
+    def predict(self, newdata: Any = None) -> Any:
+        """Return each series' natural parameters, at ``newdata`` as in :meth:`return_level`.
+
+        By default they are at the rows of the data, or at one row if there are no covariates.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox"), "y ~ year", fixed={"shape": 0})
+        >>> list(res.predict({"year": [1950]}))
+        ['year', 'loc', 'scale', 'shape']
+        """
+        return self._answer(Question(self._spec, "predict"), newdata)
 
     def summary(self) -> Summary:
         """Summarise the statuses, and the spread of the estimates over the series.
@@ -162,6 +249,11 @@ class ManyResults:
             for k, v in spec.sides.items()
             if isinstance(k, str) and not v.constant
         ]
+        facts += (
+            [("Distribution", spec.distribution.name)]
+            if "distribution" in spec.keywords and spec.univariate
+            else []
+        )
         facts += [("Solved", "as a batch" if self.batched else "one at a time")]
         facts += [("Series", len(codes)), ("With estimates", fitted.sum())]
         tables = [counts[["series"]]]

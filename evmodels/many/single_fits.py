@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
 from ..base.likelihood import LikelihoodModel
 from ..errors import ConvergenceWarning, DataError, DataWarning, KeywordError, listing
 from ..inference.batch import Status
@@ -101,11 +100,6 @@ def _labelled(res: Any, member: str) -> pd.Series:
     """A member with a number for each parameter; empty if the model has no such thing."""
     values = getattr(res, member, None)
     return values if isinstance(values, pd.Series) else pd.Series(dtype=float)
-
-
-def names_of(results: Array) -> list[str]:
-    """Return the names of the parameters of all the fits, in order."""
-    return list(dict.fromkeys(name for res in results for name in _labelled(res, "params").index))
 
 
 def tabulate(record: Record, names: list[str]) -> Record:

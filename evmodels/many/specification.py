@@ -6,6 +6,7 @@ import ast
 import inspect
 import numbers
 from collections.abc import Mapping
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,20 +16,24 @@ import pandas as pd
 from .._typing import Array
 from .._version import versioned
 from ..base.model import Model
-from ..base.predictors import SHAPE_BOUNDS, SIGNS
+from ..base.predictors import SIGNS, formula_keys, predictors_on
+from ..base.univariate import UnivariateModel
+from ..distributions import Distribution
 from ..errors import DataError, KeywordError, check_between, check_choice, suggest
 from ..formula import Design, FormulaInput, parsing
 from ..formula.design import Columns, Terms, evaluating
 from ..formula.parsing import Namespace, RightSide
-from ..inference.predictors import IDENTITY, LOG, Predictor
+from ..inference import batch
 from ..inference.uncertainty.bootstrap import generator
-from ..models.gev import GEV, GEVM
+from ..models.block import BlockModel
 from ..models.gpd import GPD
 from ..series.record import check_level
 
 #: Beyond this many coefficients, single fits are as quick as the batch.
 MAX_BATCH_COEFFICIENTS = 24
-_BATCH_KEYWORDS = {"scale", "shape", "per_year", "missing", "threshold", "extreme", "fixed"}
+_BATCH_KEYWORDS = {
+    *["distribution", "scale", "shape", "per_year", "missing", "threshold", "extreme", "fixed"]
+}
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant)
 
 
@@ -50,8 +55,8 @@ class Specification:
         The arguments of the model's constructor and of its ``fit``.
     batched : bool
         Whether the batch solves it.
-    names : list of str or None
-        The parameters, if they are known before any fit.
+    names, predicted : list of str or None
+        The entries of ``params`` and the columns of ``predict``, once they are known.
     """
 
     def __init__(self, model: Any, formula: Any, given: dict[str, Any]) -> None:
@@ -84,6 +89,7 @@ class Specification:
         self.sides |= {j: parsing.right_side(right) for j, (_, right) in enumerate(parts)}
         self.namespace, self.batched = Namespace(), False
         self.names: list[str] | None = None
+        self.predicted: list[str] | None = None
         self.per_year_column: str | None = None
 
     def name_responses(self, candidates: list[Any]) -> None:
@@ -97,9 +103,19 @@ class Specification:
         self.lefts = [n if n.isidentifier() else f"Q({n!r})" for n in map(str, candidates)]
         self.sides |= dict.fromkeys(range(len(candidates)), self.sides[0])
 
-    @property
+    @cached_property
     def univariate(self) -> bool:
-        return self.model in (GEV, GEVM, GPD)
+        """Whether the model is one of a distribution, with no method of the user's own."""
+        theirs = [c for c in self.model.__mro__[:-1] if not c.__module__.startswith("evmodels.")]
+        members = (x for c in theirs for name, x in vars(c).items() if name != "distribution")
+        changed = any(
+            inspect.isfunction(x) or isinstance(x, property | classmethod) for x in members
+        )
+        return issubclass(self.model, UnivariateModel) and not changed
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.univariate and issubclass(self.model, GPD)
 
     @property
     def responses(self) -> list[str]:
@@ -160,12 +176,18 @@ class Specification:
         self.sign = self.model._sign
         if "extreme" in self.keywords:
             self.sign = SIGNS[check_choice("extreme", self.keywords["extreme"], SIGNS)]
-        self.keys: list[int | str] = [0, "shape"] if self.model is GPD else [0, "scale", "shape"]
+        self.distribution: Distribution = GPD.distribution
+        if issubclass(self.model, BlockModel):
+            self.distribution = self.model._distribution_for(self.keywords.get("distribution"))
+        self.keys, self.predicted = formula_keys(self.distribution), list(self.distribution.links)
+        self.sides[""] = parsing.right_side("1")
         if not all(key in self.sides for key in self.keys):
             self.model([1.0, 2.0], **self.keywords)  # which explains that it is no formula
         codes = [code for side in self.sides.values() for term in side.terms for code in term]
         self.batched = (
             self._plain
+            and batch.can_solve(self.distribution)
+            and all(side.constant or key in self.keys for key, side in self.sides.items())
             and attrs.get("extremes") != "peaks"
             and not any(side.smooths for side in self.sides.values())
             and all(self._rowwise(parsing.tree_of(code)) for code in codes + self.lefts)
@@ -177,7 +199,7 @@ class Specification:
         check_choice("missing", self.keywords.get("missing", "drop"), ("drop", "raise"))
         if self.keywords.get("per_year") is not None:
             check_between("per_year", self.keywords["per_year"])
-        if self.model is GPD and attrs.get("extremes") != "peaks":
+        if self.has_threshold and attrs.get("extremes") != "peaks":
             if self.keywords.get("threshold") is None:
                 GPD([1.0, 2.0])  # which explains how to choose a threshold
             if not self.named_columns:
@@ -223,17 +245,14 @@ class Specification:
     def _template(self, names: list[list[str]]) -> Any:
         """A model without data, which knows the names, links and ranges of the parameters."""
         template = self.model.__new__(self.model)
-        template.predictors = []
-        roles = [("loc", IDENTITY), ("scale", LOG), ("shape", IDENTITY)][-len(self.keys) :]
-        for key, terms, (name, link) in zip(self.keys, names, roles, strict=True):
-            design: Any = SimpleNamespace(constant=self.sides[key].constant, names=terms)
-            bounds = SHAPE_BOUNDS if name == "shape" else (-np.inf, np.inf)
-            template.predictors.append(Predictor(name, design, link, bounds=bounds))
+        pairs = zip(self.keys, names, strict=True)
+        designs: Any = [SimpleNamespace(constant=self.sides[k].constant, names=x) for k, x in pairs]
+        template.predictors, template._sign = predictors_on(self.distribution, designs), self.sign
         self.fixed = template._checked(self.options.get("fixed"), "fixed")
         return template
 
     def foresee_names(self, covariates: Columns) -> list[str] | None:
-        """Return the parameters of a GEV or GPD from typical covariates; None if that fails."""
+        """Return a univariate model's parameters from typical covariates; None if that fails."""
         used = pd.DataFrame(covariates).dropna().reset_index(drop=True)
         try:
             designs = [
@@ -243,6 +262,13 @@ class Specification:
         except DataError:
             return None
         return self._template([design.names for design in designs]).param_names
+
+    def learn_names(self, results: Array) -> None:
+        """Take the names of the parameters from single fits, of which any may be None."""
+        fits = [res for res in results if res is not None]
+        self.names = list(dict.fromkeys(name for res in fits for name in res.params.index))
+        if fits and self.predicted is None:
+            self.predicted = list(fits[0].predict())
 
     def build(self, frame: pd.DataFrame) -> Any:
         """Return the model of one series."""

@@ -12,7 +12,6 @@ from ..inference.batch import Status
 #: A fit that converged, of data that a single fit would warn of.
 SUSPECT = len(Status)
 NAMES = np.array([*(status.name.lower() for status in Status), "suspect"], dtype=object)
-REASONS = np.array([status.reason for status in Status], dtype=object)
 
 
 def name(codes: Array) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,11 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, check_limit, listing, suggest
 from ..formula import columns
-from . import levels, single_fits, status
+from . import questions, single_fits, status
+from .batched_answers import OWN_LEVEL
 from .panel import Panel, Workers
+from .questions import Question
+from .reading import for_each_series
 from .results import ManyResults
 from .specification import Specification
 
@@ -87,23 +92,46 @@ class TableResults(ManyResults):
         counts = np.bincount(owner, minlength=len(self._labels))
         return Panel(counts, own, None, pd.RangeIndex(len(frame)))
 
-    def _levels(self, request: levels.Request, newdata: Any) -> pd.DataFrame:
-        new, spec = self._new_rows(newdata), self._spec
-        given = list(new.own | (new.shared or {}))
-        request.check_columns(given)
-        each = len(spec.lefts) * len(request.periods)
-        check_limit("The number of levels", new.edges[-1] * each, levels.MAX_LEVELS)
-        panel = self._panel if request.needs_data else None
-        found = levels.find(request, panel, self._record, new, self._workers)
-        levels.announce(found["levels"], found["note"])
+    def _own_rows(self) -> Panel:
+        """The covariates of each series, at the rows that have them all."""
+        panel = self._panel
+        own = pd.DataFrame({name: panel.column(name) for name in self._spec.examples}).dropna()
+        counts = np.bincount(panel.owner[own.index], minlength=len(panel))
+        return Panel(
+            counts, dict(own.reset_index(drop=True).items()), None, pd.RangeIndex(len(own))
+        )
+
+    def _is_for_each(self, levels: Any) -> bool:
+        labelled = isinstance(levels, pd.Series) and levels.index.isin(self._labels).any()
+        return labelled or isinstance(levels, Mapping)
+
+    def _answer(self, question: Question, newdata: Any = None, own: Any = None) -> pd.DataFrame:
+        spec, (responses, count, width) = self._spec, question.shape
+        fitted = question.call == "predict" and newdata is None and spec.examples
+        new = self._own_rows() if fitted else self._new_rows(newdata)
+        given, each, size = list(new.own | (new.shared or {})), responses * count, new.edges[-1]
+        question.check_columns(given)
+        check_limit("The number of answers", size * each, questions.MAX_ANSWERS)
+        labels = np.tile(question.labels.ravel(), size)
+        if own is not None:
+            labels = for_each_series(own, self._labels, "levels")[new.owner]
+            new = replace(new, own=new.own | {OWN_LEVEL: pd.Series(labels)})
+        panel = self._panel if question.needs_data else None
+        found = questions.find(question, panel, self._record, new, self._workers)
+        questions.announce(found["answers"], found["note"])
         shown = [name for name in given if name in (*spec.examples, *spec.named_columns)]
         table = {name: new.column(name).array.repeat(each) for name in shown}
-        if len(spec.lefts) > 1:
-            responses = np.repeat(spec.responses, len(request.periods))
-            table["response"] = np.tile(responses, new.edges[-1])
-        table["period"] = np.tile(request.periods, new.edges[-1] * len(spec.lefts))
-        table |= dict(zip(levels.COLUMNS, found["levels"].reshape(-1, 3).T, strict=True))
+        if responses > 1:
+            table["response"] = np.tile(np.repeat(spec.responses, count), size)
+        if question.axis:
+            table[question.axis] = labels
+        table |= dict(zip(question.columns, found["answers"].reshape(-1, width).T, strict=True))
         owner = new.owner.repeat(each)
-        table["status"] = status.name(self._record["status"][owner])
-        reasons = levels.join_reasons(self._record["reason"][new.owner], found["note"])
-        return pd.DataFrame(table | {"reason": reasons.repeat(each)}, self._labels[owner])
+        if question.call.startswith("return"):
+            reasons = questions.join_reasons(self._record["reason"][new.owner], found["note"])
+            table |= {
+                "status": status.name(self._record["status"][owner]),
+                "reason": reasons.repeat(each),
+            }
+        frame = pd.DataFrame(table, self._labels[owner])
+        return frame.set_index("param", append=True) if question.call == "conf_int" else frame

@@ -17,7 +17,7 @@ from ..series import origin
 from ..series.dates import date_columns
 from . import fitting, status
 from .panel import Panel, Workers
-from .reading import join_covariates, read_columns, read_response
+from .reading import for_each_series, join_covariates, read_columns, read_response
 from .specification import Specification
 from .table_results import TableResults
 
@@ -26,20 +26,7 @@ def _per_series(spec: Specification, labels: pd.Index, taken: Any) -> dict[str, 
     """Return the keywords that have a value for each series, under the names of new columns."""
     found = {}
     for keyword in spec.varying_keywords:
-        given = spec.keywords[keyword]
-        given = pd.Series(given) if isinstance(given, Mapping) else given
-        if isinstance(given, pd.Series):
-            absent = labels[~labels.isin(given.index)]
-            if len(absent) or not given.index.is_unique:
-                fault = f"lacks {listing(absent)}" if len(absent) else "repeats some"
-                raise DataError(f"{keyword} must have one entry for each series, but it {fault}.")
-            given = given.reindex(labels)
-        if np.shape(given) != (len(labels),):
-            raise DataError(
-                f"{keyword} must be a number, or a value for each of the {len(labels)} series; its "
-                f"shape is {np.shape(given)}. A threshold for each row is given by a column's name."
-            )
-        values = read_response(columns.as_series(given), keyword).to_numpy()
+        values = for_each_series(spec.keywords[keyword], labels, keyword)
         found[spec.column_for(keyword, taken)] = values
     return found
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._typing import Array, Number
 from ..autodiff import where
-from ..base.predictors import gev_predictors, gev_start
+from ..base.predictors import predictors_of, start_of
 from ..base.yearly import read_per_year, table_of
 from ..distributions import gev, kernels
 from ..errors import DataError
@@ -17,6 +17,7 @@ from ..inference import box_likelihood
 from ..inference.engine import Fit, Start
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
+from ..results.pairs import PairResults
 from ..series import origin
 from .bivariate.censoring import Sample
 from .bivariate.density import log_likelihood
@@ -99,7 +100,7 @@ class BivariateEV(FamilyModel):
             )
 
     def _predictors(self) -> list[Predictor]:
-        margins = gev_predictors(self.data, 0) + gev_predictors(self.data, 1)
+        margins = predictors_of(gev, self.data, 0) + predictors_of(gev, self.data, 1)
         return margins + self._family_predictors()
 
     def _margins(self, eta: list[Number]) -> list[list[Number]]:
@@ -135,7 +136,7 @@ class BivariateEV(FamilyModel):
 
     def _pilot(self, fixed: Mapping[str, float], shape: float | None) -> Start:
         first, second = (
-            gev_start(self.predictors[3 * j], y, self._sign, fixed.get(f"{name}.shape", shape))
+            start_of(gev, self.predictors[3 * j], y, self._sign, fixed.get(f"{name}.shape", shape))
             for j, (name, y) in enumerate(zip(self.data.names, self.data.endog.T, strict=True))
         )
         return Start(first.etas + second.etas, {**first.lams, **second.lams})
@@ -151,5 +152,7 @@ class BivariateEV(FamilyModel):
         return BivariateEVResults(self, fit)
 
 
-class BivariateEVResults(FamilyResults):
+class BivariateEVResults(FamilyResults, PairResults):
     """The results of :class:`BivariateEV`."""
+
+    model: BivariateEV

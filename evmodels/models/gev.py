@@ -2,27 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-from scipy import stats
-
-from .._typing import Array, Number
-from ..base.predictors import SIGNS, gev_predictors, gev_start
-from ..base.yearly import doubt, table_of
-from ..distributions import gev, lmoments
-from ..distributions.tails import BlockTail
-from ..errors import check_between, listing
-from ..formula import prepare
-from ..inference.engine import Fit, Start
-from ..inference.predictors import Predictor
-from ..results.fitted_tail import Outlook
-from ..series import origin
-from .univariate import UnivariateModel, UnivariateResults
+from ..distributions import gev
+from ..inference.engine import Fit
+from ..results.univariate import UnivariateResults
+from ..results.univariate_checks import UnivariateChecks
+from .block import BlockModel
 
 
-class GEV(UnivariateModel):
+class GEV(BlockModel):
     """The generalised extreme value model of block maxima.
 
     Parameters
@@ -45,7 +34,7 @@ class GEV(UnivariateModel):
     {'loc': 3.875, 'scale': 0.198, 'shape': -0.05}
     """
 
-    _family = "gev"
+    distribution = gev
 
     def __init__(
         self,
@@ -56,49 +45,13 @@ class GEV(UnivariateModel):
         per_year: float | None = None,
         missing: str = "drop",
     ) -> None:
-        table = table_of(endog)
-        self.data = prepare(endog, formulas={"scale": scale, "shape": shape}, missing=missing)
-        if not isinstance(table, np.ndarray | list | tuple):
-            self._read_per_year(per_year, table, origin.blocks_per_year)
-            self._read_blocks(table)
-        elif per_year is not None:
-            self._yearly = origin.Yearly(check_between("per_year", per_year), "")
+        extreme = "max" if self._sign > 0 else "min"
+        super().__init__(
+            endog, scale=scale, shape=shape, extreme=extreme, per_year=per_year, missing=missing
+        )
 
-    def _read_blocks(self, table: Any) -> None:
-        """Carry what :func:`block_extremes` found into the summary."""
-        about, name = origin.described(table, "blocks"), self.data.names[0]
-        if about and SIGNS[about["extreme"]] != self._sign and origin.selected(table, name):
-            doubt(
-                self.data,
-                f"Column {name!r} holds block {about['extreme']}ima, for which the model is "
-                f"evm.{'GEVM' if self._sign > 0 else 'GEV'}.",
-            )
-        if (left_out := about.get("left_out", {}).get(name)) and origin.untouched(table, name):
-            self.data.notes.append(
-                f"Blocks were left out for their low coverage: those that start in "
-                f"{listing(left_out, 5)}."
-            )
-
-    def _predictors(self) -> list[Predictor]:
-        return gev_predictors(self.data)
-
-    def _loglike(self, eta: list[Number], rows: slice) -> Number:
-        y = self.data.endog[rows, 0]
-        return gev.logpdf(y, *eta) if self._sign > 0 else gev.logpdf(-y, -eta[0], *eta[1:])
-
-    def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
-        for shape in self._start_shapes():
-            yield gev_start(self.predictors[0], self.data.endog[:, 0], self._sign, shape)
-
-    def _upper(self, y: Array) -> Array:
-        return self._sign * y
-
-    def _quantile(self, x: Array, eta: list[Any]) -> Array:
-        return gev.from_exponential(x, self._sign * eta[0], *eta[1:])
-
-    def _lmoments(self, upper: Array, shape: float | None) -> Array:
-        loc, scale, xi = lmoments.gev(upper, shape)
-        return np.stack([self._sign * loc, np.log(scale), xi], axis=-1)
+    def _advice(self, extreme: str) -> str:
+        return f"the model is evm.{'GEV' if extreme == 'max' else 'GEVM'}"
 
     def _results(self, fit: Fit) -> GEVResults:
         return GEVResults(self, fit)
@@ -123,32 +76,5 @@ class GEVM(GEV):
     _sign = -1.0
 
 
-class GEVResults(UnivariateResults):
+class GEVResults(UnivariateChecks, UnivariateResults):
     """The results of :class:`GEV` and :class:`GEVM`."""
-
-    def _outlook(self, newdata: Any, what: str) -> Outlook:
-        rows = self._chosen_rows(newdata, what)
-        floor = np.full(len(rows), -np.inf)
-        return Outlook.of(BlockTail(), [(self, rows)], (self.model._sign, 1, 1), floor)
-
-    def _origin(self, newdata: Any, parameters: dict[str, Array]) -> Array:
-        return parameters["loc"]
-
-    def _hazards(self, passed: Array) -> Array:
-        return -np.log1p(-passed)
-
-    def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
-        loc, scale, shape = parameters.values()
-        upper = self.model._quantile(
-            rng.standard_exponential(len(loc)), [loc, np.log(scale), shape]
-        )
-        return self.model._sign * upper[:, None]
-
-    def _residuals(self) -> Array:
-        sign, (loc, log_scale, shape) = self.model._sign, self._etas(self._rows())
-        y = sign * self.model.data.endog
-        return gev.to_exponential(y[:, 0], sign * loc, log_scale, shape)[:, None]
-
-    @np.errstate(divide="ignore")
-    def _standard(self) -> Any:
-        return "Gumbel residual", stats.gumbel_r, -np.log(self._residuals()[:, 0])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,20 +10,25 @@ import pandas as pd
 from scipy import stats
 
 from .._typing import Array, Number, Seed
-from ..base.predictors import SHAPE_BOUNDS, SIGNS
-from ..base.yearly import table_of
-from ..distributions import gpd, lmoments
-from ..distributions.tails import ThresholdTail
+from ..base.predictors import SIGNS
+from ..base.univariate import UnivariateModel
+from ..base.yearly import read_per_year, table_of
+from ..distributions import gpd
+from ..distributions.margins import Margin, ParetoTail
 from ..errors import DataError, DataWarning, check_choice, warn
-from ..formula import ModelData, columns, prepare
-from ..inference.engine import Fit, Start
-from ..inference.predictors import LOG, Predictor
-from ..results.estimates import Rows
-from ..results.fitted_tail import Outlook
+from ..formula import columns, prepare
+from ..inference.engine import Fit
+from ..inference.rows import Rows
+from ..inference.uncertainty.bootstrap import generator
+from ..inference.uncertainty.profile import Joined
+from ..results.fitted_tail import FittedTail
+from ..results.probability_plots import Part
+from ..results.univariate import UnivariateResults
+from ..results.univariate_checks import UnivariateChecks
 from ..series import origin
+from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN_RATE, is_uneven, repeats
 from ..series.record import check_level
-from .exceedance import CLUSTERED, CLUSTERS, UNEVEN, UNEVEN_RATE, ExceedanceRate, RateResults
-from .univariate import UnivariateModel, UnivariateResults
+from .gpd_rate import ExceedanceRate, RateResults
 
 
 class GPD(UnivariateModel):
@@ -65,7 +69,7 @@ class GPD(UnivariateModel):
     0   100.0     106.2   80.7  185.1
     """
 
-    _family = "gpd"
+    distribution = gpd
 
     def __init__(
         self,
@@ -100,7 +104,7 @@ class GPD(UnivariateModel):
         self.threshold = float(levels[0]) if np.ptp(levels) == 0 else None
         named = threshold if isinstance(threshold, str) else getattr(threshold, "name", None)
         self._threshold_name = named or "threshold"
-        self._read_per_year(per_year, table, origin.rows_per_year)
+        self._yearly = read_per_year(self.data, per_year, table, origin.rows_per_year)
         if about:
             self._check_peaks(table, levels, inherited)
         passed = self._sign * (self.record.endog[:, 0] - levels) > 0
@@ -148,38 +152,20 @@ class GPD(UnivariateModel):
                 "by the same amount. Choose a less extreme threshold."
             )
 
+    def _values(self, rows: slice = slice(None)) -> Array:
+        return self.data.endog[rows, 0] - self.data.extra["threshold"][rows]
+
     @property
     def _excess(self) -> Array:
-        return self._upper(self.data.endog[:, 0])
+        return self._sign * self._values()
 
-    def _upper(self, y: Array) -> Array:
-        return self._sign * (y - self.data.extra["threshold"])
+    @property
+    def _covariates(self) -> list[str]:
+        return list(dict.fromkeys(super()._covariates + self._rate._covariates))
 
-    def _predictors(self) -> list[Predictor]:
-        return [
-            Predictor("scale", self.data.design(0), LOG),
-            Predictor("shape", self.data.design("shape"), bounds=SHAPE_BOUNDS),
-        ]
-
-    def _loglike(self, eta: list[Number], rows: slice) -> Number:
-        excess = self._sign * (self.data.endog[rows, 0] - self.data.extra["threshold"][rows])
-        return gpd.logpdf(excess, *eta)
-
-    def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
-        excess = self._excess
-        for shape in self._start_shapes():
-            if shape is None:
-                scale, xi = lmoments.gpd_start(excess)
-            else:
-                scale, xi = np.median(excess) / gpd.isf(0.5, 0.0, shape), np.array(shape)
-            yield Start([np.log(scale), xi])
-
-    def _quantile(self, x: Array, eta: list[Any]) -> Array:
-        return gpd.from_exponential(x, *eta)
-
-    def _lmoments(self, upper: Array, shape: float | None) -> Array:
-        scale, xi = lmoments.gpd(upper, shape)
-        return np.stack([np.log(scale), xi], axis=-1)
+    @property
+    def _varies(self) -> bool:
+        return super()._varies or self.threshold is None
 
     def _results(self, fit: Fit) -> GPDResults:
         return GPDResults(self, fit)
@@ -197,11 +183,14 @@ def _threshold_of_peaks(table: Any) -> Any:
     )
 
 
-class GPDResults(UnivariateResults):
+class GPDResults(UnivariateChecks, UnivariateResults):
     """The results of :class:`GPD`.
 
     ``params``, ``resid`` and ``simulate`` are about the exceedances, in the data's own units.
     """
+
+    model: GPD
+    _qq_scale = "exponential residual"
 
     def _diagnose(self) -> None:
         super()._diagnose()
@@ -214,22 +203,16 @@ class GPDResults(UnivariateResults):
         """The fitted probability that a row passes the threshold, as results of their own."""
         return self.model._rate.fit()
 
-    @property
-    def _covariates(self) -> list[str]:
-        return list(dict.fromkeys(super()._covariates + self.rate._covariates))
-
-    @property
-    def _varies(self) -> bool:
-        return super()._varies or self.model.threshold is None
-
-    def _thresholds(self, newdata: Any) -> Array:
-        """The threshold at each row of ``newdata``, at the fitted rows, or at one row for None."""
+    def _origin(self, rows: Rows | None) -> Array:
+        """The threshold at some rows, or at the fitted ones."""
         model, name = self.model, self.model._threshold_name
-        if isinstance(newdata, ModelData):
-            return newdata.extra["threshold"]
-        frame = pd.DataFrame(index=[0]) if newdata is None else columns.as_frame(newdata, "newdata")
+        if rows is None:
+            return model.data.extra["threshold"]
         if model.threshold is not None:
-            return np.full(len(frame), model.threshold)
+            return np.full(len(rows), model.threshold)
+        frame = (
+            pd.DataFrame() if rows.newdata is None else columns.as_frame(rows.newdata, "newdata")
+        )
         for key in (name, "threshold"):
             if columns.has_column(frame, key):
                 levels = columns.as_numbers(columns.get_column(frame, key), key)
@@ -240,31 +223,37 @@ class GPDResults(UnivariateResults):
             f"newdata={{{name!r}: [...]}}."
         )
 
-    def _origin(self, newdata: Any, parameters: dict[str, Array]) -> Array:
-        return self._thresholds(newdata)
-
-    def _outlook(self, newdata: Any, what: str) -> Outlook:
-        parts = [(self, self._chosen_rows(newdata, what)), (self.rate, self._rate_rows(newdata))]
-        floor = self.model._sign * self._thresholds(newdata)
+    def _tail(self, newdata: Any, what: str) -> FittedTail:
+        model, rows = self.model, self._chosen_rows(newdata, what)
+        rate = [None] if newdata is None else self.rate._rows(newdata).matrices
+        floor, poisson = model._sign * self._origin(rows), model._rate.poisson
         for doubt in self._doubts:
             warn(doubt, DataWarning)
-        return Outlook.of(ThresholdTail(floor, self.model._rate.poisson), parts, (1, 1, 1), floor)
 
-    def _rate_rows(self, newdata: Any) -> Rows:
-        return Rows([None], pd.RangeIndex(1)) if newdata is None else self.rate._rows(newdata)
+        def margin(eta: list[Number], floor: Array) -> Margin:
+            log_rate = eta[2] if poisson else -np.logaddexp(0.0, -eta[2])
+            return ParetoTail(
+                model.data.names[0], model._sign, floor, log_rate, eta[0], eta[1], poisson
+            )
+
+        rows, joined = (
+            Rows([*rows.matrices, *rate], rows.index),
+            Joined([self._fit, self.rate._fit]),
+        )
+        return FittedTail(margin, rows, floor, joined, self._with_rates, model._rows_a_year())
 
     @cached_property
     def _doubts(self) -> list[str]:
         """What the record says against the assumptions that turn the fit into return levels."""
-        model, doubts = self.model, []
-        if (share := model._rate.repeats()) > CLUSTERED:
+        model, rate, doubts = self.model, self.model._rate, []
+        if not rate.poisson and (share := repeats(rate.passed, rate.data.index)) > CLUSTERED:
             doubts.append(
                 CLUSTERS.format(f": {share:.0%} more than chance directly follow another")
             )
-        if self._varies and not model._rate.poisson and not self.rate._covariates:
+        if model._varies and not rate.poisson and not rate._covariates:
             keys = [key for key in (0, "shape") if not model.record.formulas[key].constant]
             known = [model._levels[:, None], *(model.record.design(key).matrix for key in keys)]
-            if model._rate.dependence(np.hstack(known)) < UNEVEN:
+            if is_uneven(rate.passed, known):
                 doubts.append(UNEVEN_RATE)
         return doubts
 
@@ -272,41 +261,20 @@ class GPDResults(UnivariateResults):
         chance = passed * self.nobs / self.model.record.nobs
         return chance if self.model._rate.poisson else -np.log1p(-chance)
 
-    def _extend_draws(self, beta: Array, rng: np.random.Generator) -> Array:
-        """Append the rate, drawn from the normal limit of its estimate on the link scale."""
-        fit = self.rate._fit
-        noise = rng.standard_normal((len(beta), len(fit.beta))) @ np.linalg.cholesky(fit.cov).T
-        return np.hstack([beta, fit.beta + noise])
+    def _with_rates(self, rng: Seed, **options: Any) -> Array:
+        """Refitted coefficients, and the rate's from the normal limit of their estimate."""
+        fit, rng = self.rate._fit, generator(rng)
+        refits = self._resample(rng=rng, **options)
+        noise = rng.standard_normal((len(refits), len(fit.beta))) @ np.linalg.cholesky(fit.cov).T
+        return np.hstack([refits, fit.coefficients + noise @ fit.problem.transform.T])
 
-    def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
-        """The excesses, in the data's sign."""
-        scale, shape = parameters.values()
-        excess = gpd.from_exponential(rng.standard_exponential(len(scale)), np.log(scale), shape)
-        return self.model._sign * excess[:, None]
+    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        thresholds = self._origin(None if rows.newdata is None else rows)
+        return super()._simulate(rows, nsim, rng) + np.tile(thresholds, nsim)[:, None]
 
-    def _sample(self, rng: np.random.Generator) -> Array:
-        return super()._sample(rng) + self._thresholds(self.model.data)[:, None]
-
-    def simulate(self, nsim: int = 1, rng: Seed = None, newdata: Any = None) -> pd.DataFrame:
-        """Draw values beyond the threshold: a column for each sample, a row for each exceedance.
-
-        With ``newdata`` the rows are its own.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.GPD(evm.datasets.load("rain")["rain"], threshold=30).fit()
-        >>> bool(res.simulate(3, rng=1).min(axis=None) > 30)
-        True
-        """
-        levels = self._thresholds(self.model.data if newdata is None else newdata)
-        return super().simulate(nsim, rng, newdata) + levels[:, None]
-
-    def _residuals(self) -> Array:
-        return gpd.to_exponential(self.model._excess, *self._etas(self._rows()))[:, None]
-
-    def _standard(self) -> Any:
-        return "exponential residual", stats.expon, self._residuals()[:, 0]
+    def _parts(self) -> dict[str, Part]:
+        name = self.model.data.names[0]
+        return {name: Part(self._residuals()[:, 0], stats.expon, name)}
 
     def _check_comparable(self, other: Any) -> None:
         if isinstance(other, GPDResults) and not np.array_equal(
@@ -342,6 +310,8 @@ class GPDResults(UnivariateResults):
             basis = self.model._yearly.reason or "per_year"
             notes.append(
                 f"The yearly rate comes from {basis}, and has a Poisson standard error of "
-                f"{self.nobs**-0.5:.1%}." + " It is taken as the same at every row." * self._varies
+                f"{self.nobs**-0.5:.1%}."
+                + " It is taken as the same at every row."
+                * self.model._varies
             )
         return notes

@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._typing import Array, Seed
 from ..base.predictors import SIGNS
 from ..distributions import gpd
 from ..errors import (
     DataError,
-    check_between,
     check_choice,
     check_limit,
     checks_keywords,
@@ -25,8 +23,8 @@ from ..errors import (
 )
 from ..formula import prepare
 from ..inference import batch
-from ..inference.uncertainty.bootstrap import generator
-from ..inference.uncertainty.chunked import replicate_in_chunks
+from ..inference.uncertainty.bootstrap import generator, replicate_in_chunks
+from ..inference.uncertainty.methods import normal_band
 from ..series import origin
 from ..series.record import read_numbers
 
@@ -85,11 +83,6 @@ class _Sample:
             yield float(self.sign * level), self.values[first:] - level
 
 
-def _with_limits(estimate: Any, error: Any, alpha: float) -> list[Any]:
-    reach = special.ndtri(1 - check_between("alpha", alpha, 0, 1) / 2) * error
-    return [estimate, estimate - reach, estimate + reach]
-
-
 @checks_keywords
 def mean_residual_life(
     data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05
@@ -121,7 +114,7 @@ def mean_residual_life(
     """
     sample = _Sample(data, extreme)
     rows = [
-        [level, len(x), *_with_limits(x.mean(), x.std(ddof=1) / np.sqrt(len(x)), alpha)]
+        [level, len(x), *normal_band(x.mean(), x.std(ddof=1) / np.sqrt(len(x)), alpha)]
         for level, x in sample.excesses(thresholds, sample.grid(100, 5), 2)
     ]
     table = pd.DataFrame(rows, columns=["threshold", "exceedances", "estimate", "lower", "upper"])
@@ -154,11 +147,11 @@ def threshold_stability(
     """
     sample, rows = _Sample(data, extreme), []
     for level, x in sample.excesses(thresholds, sample.grid(30, 25), 5):
-        fit = batch.fit(x[None], "gpd")
+        fit = batch.fit(x[None], gpd)
         (log_scale, shape), cov = np.where(fit.converged[0], fit.coef[0], np.nan), fit.cov[0]
         slope = np.array([np.exp(log_scale), -sample.sign * level])
-        shapes = _with_limits(shape, np.sqrt(cov[1, 1]), alpha)
-        scales = _with_limits(slope @ [1, shape], np.sqrt(slope @ cov @ slope), alpha)
+        shapes = normal_band(shape, np.sqrt(cov[1, 1]), alpha)
+        scales = normal_band(slope @ [1, shape], np.sqrt(slope @ cov @ slope), alpha)
         rows.append([level, len(x), *shapes, *scales, fit.converged[0]])
     names = [f"{p}{end}" for p in ("shape", "modified_scale") for end in ("", "_lower", "_upper")]
     table = pd.DataFrame(rows, columns=["threshold", "exceedances", *names, "converged"])
@@ -305,8 +298,10 @@ def select_threshold(
 def _discrepancies(excess: Array, count: int, rng: np.random.Generator) -> Array:
     """The mean distance between fitted and sample quantiles, for each of ``count`` resamples."""
     samples = np.sort(rng.choice(excess, (count, len(excess))), axis=1)
-    log_scale, shape = batch.fit(samples, "gpd").coef.T[:, :, None]
+    log_scale, shape = batch.fit(samples, gpd).coef.T[:, :, None]
     below, part = np.divmod((len(excess) - 1) * _PROBABILITIES, 1)
     at = below.astype(int)
     observed = samples[:, at] * (1 - part) + samples[:, at + 1] * part
-    return np.abs(observed - gpd.isf(1 - _PROBABILITIES, log_scale, shape)).mean(axis=1)
+    return np.abs(
+        observed - gpd.from_exponential(-np.log1p(-_PROBABILITIES), log_scale, shape)
+    ).mean(axis=1)

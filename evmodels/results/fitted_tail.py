@@ -1,143 +1,166 @@
-"""A fitted tail at chosen rows, and the interval of a level there by each method."""
+"""One response's fitted tail at some rows: its levels and periods, with limits by any method."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize
 
-from .._typing import Array
-from ..autodiff import variable
-from ..distributions.tails import Tail
-from ..inference.uncertainty import profile
-from .estimates import Estimates, Rows
+from .._typing import Array, Number
+from ..autodiff import variables
+from ..distributions.links import LOG
+from ..distributions.margins import Margin
+from ..errors import DataError, ExtrapolationWarning, check_limit, warn
+from ..inference.rows import Rows
+from ..inference.uncertainty import Delta, Draws, Quantity, Uncertainty, profile
+from ..inference.uncertainty.methods import COLUMNS, standard_errors
+from ..inference.uncertainty.profile import Joined
 
+#: The most rows in a table of levels or periods.
+MAX_LEVELS = 1_000_000
+PAST_THRESHOLD = (
+    "An interval reaches past the threshold, where the model does not hold. Ask for a longer "
+    "period, or fit with a less extreme threshold."
+)
 #: Return periods are sought between these yearly hazards, as logarithms. Beyond the first the
 #: period is infinite (over 1e12 years), and beyond the second it is one year.
-_RAREST, _COMMONEST = np.log(1e-12), np.log(30.0)
+RAREST, COMMONEST = np.log(1e-12), np.log(30.0)
+#: Levels are found this many at a time, which bounds the memory of a bootstrap.
+_CHUNK = 500
+
+
+@np.errstate(divide="ignore", over="ignore")
+def period_of(hazard: Any) -> Any:
+    """Return the period of a level that has this hazard in a year."""
+    return 1 / np.abs(np.expm1(-hazard))
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """The three predictors of a tail at some rows, as ``offsets + slopes @ beta``.
-
-    The rows make up one span. Levels are those of an upper tail: negated, for minima.
+class FittedTail:
+    """Levels inside this class are signed, as a margin's are.
 
     Attributes
     ----------
-    joined : Joined
-        The fits to which ``beta`` belongs.
+    margin_of : callable
+        Makes the margin from the linear predictors and ``floor``, at any of the rows.
     floor : ndarray
         The level at each row below which the model says nothing.
+    joined : Joined
+        The fits to which the predictors belong.
+    resample : callable
+        Gives replicates of their coefficients.
+    per_year : float
     """
 
-    tail: Tail
-    joined: profile.Joined
-    offsets: Array
-    slopes: Array
+    margin_of: Callable[[list[Number], Array], Margin]
+    rows: Rows
     floor: Array
-    index: pd.Index
+    joined: Joined
+    resample: Callable[..., Array]
+    per_year: float
 
-    @classmethod
-    def of(
-        cls,
-        tail: Tail,
-        parts: Sequence[tuple[Estimates, Rows]],
-        signs: Sequence[float],
-        floor: Array,
-    ) -> Outlook:
-        """Collect the predictors of independent fits, each multiplied by its sign."""
-        joined = profile.Joined([res._fit for res, _ in parts])
-        size = len(parts[0][1])
-        offsets, slopes = np.zeros((3, size)), np.zeros((3, size, len(joined.beta)))
-        pieces = [
-            (block, matrix, span.start)
-            for (res, rows), span in zip(parts, joined.spans, strict=True)
-            for block, matrix in zip(res._fit.problem.blocks, rows.matrices, strict=True)
-        ]
-        for j, (block, matrix, start) in enumerate(pieces):
-            x = signs[j] * (np.ones((size, 1)) if matrix is None else matrix)
-            offsets[j] = x @ block.base
-            slopes[j, :, start + block.span.start : start + block.span.stop] = x @ block.transform
-        return cls(tail, joined, offsets, slopes, floor, parts[0][1].index)
+    @property
+    def margin(self) -> Margin:
+        """The estimate."""
+        return self.margin_of(self.rows.etas(self.joined.coefficients), self.floor)
 
-    def row(self, position: int) -> Outlook:
-        """Return the outlook of one row alone."""
-        at = slice(position, position + 1)
-        return replace(
-            self,
-            tail=self.tail.take(at),
-            offsets=self.offsets[:, at],
-            slopes=self.slopes[:, at],
-            floor=self.floor[at],
-            index=self.index[at],
+    def take(self, positions: Any) -> FittedTail:
+        """Select or repeat rows by position."""
+        return replace(self, rows=self.rows.take(positions), floor=self.floor[positions])
+
+    def each(self, values: Array) -> tuple[FittedTail, Array]:
+        """Pair every row with every one of some values."""
+        size = len(self.rows)
+        check_limit("The number of rows of the result", size * len(values), MAX_LEVELS)
+        return self.take(np.arange(size).repeat(len(values))), np.tile(values, size)
+
+    @np.errstate(all="ignore")
+    def hazards(self, levels: Any) -> Array:
+        """Return the hazard of a level in a whole year like each row."""
+        return self.per_year * self.margin.hazard(levels)
+
+    def _level(self, hazards: Array) -> Quantity:
+        def level(eta: list[Number], at: slice) -> Number:
+            return self.margin_of(eta, self.floor[at]).level(hazards[at] / self.per_year)
+
+        return self.rows.quantity(level, self.joined, self.resample, name="some levels")
+
+    def _table(self, band: Array, floor: Any, how: Uncertainty) -> pd.DataFrame:
+        """Return signed levels and their limits in the data's own sign."""
+        if (band[1] < floor).any():
+            warn(PAST_THRESHOLD, ExtrapolationWarning)
+        table = pd.DataFrame(
+            (band if self.margin.sign > 0 else -band[[0, 2, 1]]).T, columns=COLUMNS
         )
+        table.attrs["method"] = how.method
+        return table
 
-    def _eta(self, beta: Array | None = None) -> list[Array]:
-        return list(self.offsets + self.slopes @ (self.joined.beta if beta is None else beta))
+    def return_levels(self, periods: Array, how: Uncertainty) -> pd.DataFrame:
+        """Return the table of levels, for a period at each row."""
+        hazards, most = -np.log1p(-1 / periods), self.hazards(self.floor)
+        if (short := hazards > most).any():
+            raise DataError(
+                f"A return period of {periods[short].min():g} has no level of {self.margin.name!r} "
+                f"beyond the threshold, whose own period is {period_of(most[short].min()):.4g} "
+                "years. Ask for a longer one, or fit with a less extreme threshold."
+            )
+        chunks = (slice(i, i + _CHUNK) for i in range(0, len(periods), _CHUNK))
+        band = np.hstack([how.band(self.take(at)._level(hazards[at])) for at in chunks])
+        table = self._table(band, self.floor, how).set_axis(self.rows.index)
+        table.insert(0, "period", periods)
+        return table
 
     @np.errstate(all="ignore")
-    def hazard(self, level: float, weight: float) -> float:
-        """Return the hazard of ``weight`` observations at every row."""
-        return weight * float(self.tail.hazard(level, self._eta()).sum())
+    def return_periods(self, levels: Array, how: Uncertainty) -> pd.DataFrame:
+        """Return the table of periods, for a level in the data's own sign at each row.
 
-    def level(self, hazard: float, weight: float) -> float:
-        """Return the level at which ``weight`` observations at every row have a hazard."""
-        return float(self.tail.span_level(hazard, weight, self._eta()))
-
-    def _derivatives(self, hazard: float, weight: float, beta: Array) -> tuple[float, Array, Array]:
-        return self.tail.span_derivatives(hazard, weight, self._eta(beta), self.slopes)
-
-    @np.errstate(all="ignore")
-    def limit(self, hazard: float, weight: float, how: Interval, side: int) -> float:
-        """Return the lower (``side=-1``) or upper limit of :meth:`level`."""
-        if how.method == "none":
-            return np.nan
-        if how.draws is not None:
-            if len(self.index) == 1:
-                eta = self.offsets + self.slopes[:, 0] @ how.draws.T
-                levels = self.tail.level(hazard / weight, list(eta))
-            else:
-                levels = [self.tail.span_level(hazard, weight, self._eta(b)) for b in how.draws]
-            return float(np.quantile(levels, 0.5 + side * (1 - how.alpha) / 2))
-        quantity = partial(self._derivatives, hazard, weight)
-        if how.method == "profile":
-            return profile.limit(self.joined, quantity, how.alpha, side)
-        level, gradient, _ = quantity(self.joined.beta)
-        return level + side * special.ndtri(1 - how.alpha / 2) * self.joined.error(gradient)
-
-    def hazard_limit(self, level: float, weight: float, how: Interval, side: int) -> float:
-        """Return the hazard at which a limit of :meth:`level` equals ``level``.
-
-        The delta method's band is symmetric and may bend back, so it is linearised instead.
+        The limits are the periods at which the band of the return levels meets the level. The
+        delta method's band is symmetric and may bend back, so it is linearised instead.
         """
-        hazard = self.hazard(level, weight)
-        if how.method == "delta" and 0 < hazard < np.inf:
-            reach = self.limit(hazard, weight, how, side) - level
-            with np.errstate(all="ignore"):
-                slope = weight * self.tail.hazard(variable(level, 0), self._eta()).grad.sum()
-                return float(hazard * np.exp(-reach * slope / hazard))
+        signed = self.margin.sign * levels
+        self.margin.check(signed)
+
+        def hazard(eta: list[Number], at: slice) -> Number:
+            return self.per_year * self.margin_of(eta, self.floor[at]).hazard(signed[at])
+
+        quantity = self.rows.quantity(hazard, self.joined, self.resample, LOG)
+        band, left = np.array([quantity.estimate] * 3), np.ones(len(levels), dtype=bool)
+        if isinstance(how, Delta):
+            band[1:], left = how.limits(quantity), np.isinf(np.log(band[0]))
+        for i in np.flatnonzero(left):
+            single = self.take([i])
+            band[1:, i] = [single._crossing(signed[i], band[0, i], how, side) for side in (-1, 1)]
+        how.watch(band[1:][np.isnan(band[1:])], "some periods")
+        periods = period_of(band[[0, 2, 1]])
+        periods[1] = np.minimum(periods[0], periods[1])
+        table = pd.DataFrame(periods.T, self.rows.index, COLUMNS)
+        table.insert(0, "level", levels)
+        table.attrs["method"] = how.method
+        return table
+
+    def _crossing(self, level: float, hazard: float, how: Uncertainty, side: int) -> float:
+        """The yearly hazard at which a limit of one row's return level equals ``level``."""
 
         def clearance(x: float) -> float:
             """Positive while the level is inside the band."""
-            limit = self.limit(np.exp(x), weight, how, side)
+            limit = how.limits(self._level(np.exp([x])), [side]).item()
             if np.isnan(limit):
                 raise FloatingPointError
             return float(np.arctan(side * (limit - level) / unit))
 
-        unit = self.level(0.1, weight) - self.level(1.0, weight)
-        with np.errstate(divide="ignore"):
-            inner = float(np.clip(np.log(hazard), _RAREST, _COMMONEST))
-        end, step = _COMMONEST if side > 0 else _RAREST, 0.5 * side
+        unit = -np.diff(self.margin.level(np.array([0.1, 1.0]) / self.per_year)).item()
+        inner = float(np.clip(np.log(hazard), RAREST, COMMONEST))
+        end, step = COMMONEST if side > 0 else RAREST, 0.5 * side
         try:
             if clearance(inner) < 0:  # even the band misses the level, at one end of the range
-                return 0.0 if inner == _RAREST else np.inf
+                return 0.0 if inner == RAREST else np.inf
             while inner != end:
-                outer = float(np.clip(inner + step, _RAREST, _COMMONEST))
+                outer = float(np.clip(inner + step, RAREST, COMMONEST))
                 if clearance(outer) < 0:
                     return float(np.exp(optimize.brentq(clearance, inner, outer, xtol=1e-5)))
                 inner, step = outer, 1.5 * step
@@ -145,11 +168,64 @@ class Outlook:
             return np.nan
         return np.inf if side > 0 else 0.0
 
+    # A span of years, in which each row stands for ``weight`` observations
 
-@dataclass(frozen=True)
-class Interval:
-    """How to find an interval. ``draws`` holds the bootstrap's ``beta``, one replicate a row."""
+    @np.errstate(all="ignore")
+    def _span_level(self, hazard: float, weight: float, eta: list[Array]) -> float:
+        margin = self.margin_of(eta, self.floor)
+        shared = margin.level(np.float64(hazard / weight / len(self.rows)))
+        low, high = max(shared.min(), margin.level(np.float64(hazard / weight)).max()), shared.max()
 
-    method: str
-    alpha: float
-    draws: Array | None = None
+        def surplus(level: float) -> float:
+            return weight * margin.hazard(level).sum() / hazard - 1
+
+        if not np.isfinite(high - low):
+            return np.nan
+        if not surplus(low) > 0:
+            return low
+        if not surplus(high) < 0:
+            return high
+        return optimize.brentq(surplus, low, high, xtol=1e-14 * (high - low), disp=False)
+
+    def _span(self, hazard: float, weight: float) -> Quantity:
+        """The level at which the hazards of all the observations sum to ``hazard``."""
+        if len(self.rows) == 1:
+            return self._level(np.array([hazard / weight * self.per_year]))
+        (offsets, slopes), joined = self.rows.linear(self.joined), self.joined
+
+        @np.errstate(all="ignore")
+        def derivatives(beta: Array) -> tuple[float, Array, Array]:
+            eta = list(offsets + slopes @ beta)
+            level = self._span_level(hazard, weight, eta)
+            *jets, z = variables(*eta, np.full(len(self.rows), level))
+            grad, hess = self.margin_of(jets, self.floor).hazard(z).dense(len(eta) + 1)
+            # The summed hazard stays constant while the level moves with the coefficients.
+            rate = -grad[-1].sum()
+            gradient = np.einsum("ji,jip->p", grad[:-1], slopes) / rate
+            moves = np.concatenate([slopes, np.broadcast_to(gradient, slopes[:1].shape)])
+            bent = np.einsum("jki,kip->jip", hess, moves)
+            return level, gradient, np.tensordot(moves, bent, ([0, 1], [0, 1])) / rate
+
+        def replicates(draws: Draws) -> Array:
+            etas = map(self.rows.etas, draws.sample(self.resample))
+            return np.array([[self._span_level(hazard, weight, eta)] for eta in etas])
+
+        level, gradient, _ = derivatives(joined.beta)
+        return Quantity(
+            np.array([level]),
+            partial(standard_errors, gradient[:, None], joined.cov),
+            replicates,
+            lambda alpha, side: np.array([profile.limit(joined, derivatives, alpha, side)]),
+            name="some levels",
+        )
+
+    def span_levels(self, risks: Array, years: float, how: Uncertainty) -> pd.DataFrame:
+        """Return the table of levels that a span of years, shared among the rows, passes."""
+        share, hazards, floor = years / len(self.rows), -np.log1p(-risks), self.floor.max()
+        if hazards.max() > (most := share * self.hazards(floor).sum()):
+            raise DataError(
+                f"A risk of {max(risks):g} has no level beyond the threshold, whose own risk is "
+                f"{-np.expm1(-most):.3g}. Ask for less, or fit with a less extreme threshold."
+            )
+        band = np.hstack([how.band(self._span(x, share * self.per_year)) for x in hazards])
+        return self._table(band, floor, how)

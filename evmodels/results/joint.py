@@ -1,263 +1,248 @@
-"""Probabilities of two responses that are joined by an extreme value dependence."""
+"""Joint and conditional probabilities, joint return periods and their contours."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from .._typing import Array, Number
-from ..autodiff import value, where
-from ..dependence.families.family import Family
-from ..distributions import gev, kernels
-from ..errors import (
-    DataError,
-    ExtrapolationWarning,
-    check_between,
-    check_choice,
-    read_periods,
-    warn,
-)
-from ..models.recurrence import CONTOUR_POINTS, beyond_the_end, contour_points, periods_of
-from .estimates import Quantity, Rows
-from .likelihood import LikelihoodResults
+from .._typing import Array
+from ..dependence.base import Dependence
+from ..dependence.joint_law import Event, JointLaw, in_a_year
+from ..errors import DataError, ExtrapolationWarning, check_choice, check_limit, read_periods, warn
+from ..formula import ModelData
+from ..inference.rows import Rows
+from ..inference.uncertainty import Profile, Quantity
+from .base import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Parameters = dict[str, Number]
-#: A probability, from the two exponential margins and their overlap ``x + y - V``.
-Event = Callable[[Number, Number, Number], Number]
-
-#: A chance below this is zero: it comes from a level beyond the end of its margin.
-_IMPOSSIBLE = 1e-80
-#: Where one margin is below this share of the other, ``x + y - V`` has lost half its digits.
-_LOPSIDED = 1e-7
-_LAGUERRE = special.roots_laguerre(16)
+#: The most contours in one call, the most points, and the most with a profile interval.
+MAX_CONTOURS, MAX_POINTS, MAX_PROFILES = 1000, 1_000_000, 1000
 
 
-def _both_extreme(x: Number, y: Number, overlap: Number) -> Number:
-    return np.expm1(-x) * np.expm1(-y) - np.expm1(-overlap) * np.exp(overlap - x - y)
+class JointEvents(Results):
+    """A subclass defines ``_law`` and ``_chance``."""
 
+    #: The default method of a probability's interval.
+    _event_method = "delta"
 
-def _either_extreme(x: Number, y: Number, overlap: Number) -> Number:
-    return -np.expm1(overlap - x - y)
+    def _law(self, rows: Rows) -> JointLaw:
+        """The fitted law at some rows."""
+        raise NotImplementedError
 
+    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
+        """An event's probability at each point, with a row for each."""
+        raise NotImplementedError
 
-def _neither_extreme(x: Number, y: Number, overlap: Number) -> Number:
-    return np.exp(overlap - x - y)
-
-
-EVENTS: dict[str, Event] = {"both": _both_extreme, "either": _either_extreme}
-
-
-class JointResults(LikelihoodResults):
-    """Results for two responses whose extremes are small on unit exponential margins.
-
-    The model has ``family``, a :class:`~evmodels.dependence.Family` class, ``per_year``, and
-    ``_sign``, which is 1 for maxima and -1 for minima. The margins are GEV unless a subclass
-    replaces ``_to_exponential`` and ``_from_exponential``.
-    """
-
-    def _family_values(self, parameters: Parameters) -> tuple[Number, ...]:
-        """The arguments of the family's class methods."""
-        return tuple(parameters[parameter.name] for parameter in self.model.family.parameters)
-
-    def _margin(self, j: int, parameters: Parameters) -> tuple[Number, Number, Number]:
-        """A response's location, log scale and shape, as those of maxima."""
-        loc, scale, shape = (
-            parameters[f"{self.model.data.names[j]}.{name}"] for name in ("loc", "scale", "shape")
-        )
-        return self.model._sign * loc, np.log(scale), shape
-
-    def _to_exponential(self, j: int, levels: Array, parameters: Parameters) -> Number:
-        """Levels on the exponential margin, kept positive and finite outside the support."""
-        u = kernels.reduced(self.model._sign * levels, *self._margin(j, parameters))
-        return np.exp(-np.minimum(np.maximum(u, -6.5), 200.0))
-
-    def _from_exponential(self, j: int, x: Array, parameters: Parameters) -> Number:
-        return self.model._sign * gev.from_exponential(x, *self._margin(j, parameters))
-
-    def _overlap(self, x: Number, y: Number, parameters: Parameters) -> Number:
-        """``x + y - V``, from 0 for independence to ``min(x, y)`` for complete dependence.
-
-        Where the difference cancels, it is the integral of one less the slope of ``V`` along the
-        smaller margin.
-        """
-        family: type[Family] = self.model.family
-        values = self._family_values(parameters)
-        overlap = x + y - family.formula(x, y, *values)
-        for j, (own, other) in enumerate([(x, y), (y, x)]):
-            if (lopsided := value(own) < _LOPSIDED * value(other)).any():
-                slope: Number = 0.0
-                for node, weight in zip(*_LAGUERRE, strict=True):
-                    at = (own * np.exp(-node), other)[:: 1 - 2 * j]
-                    slope = slope + weight * family.partials(*at, *values)[1 + j]
-                overlap = where(lopsided, own * (1 - slope), overlap)
-        return np.minimum(np.maximum(overlap, 0.0), np.minimum(x, y))
-
-    def _in_a_row(self, event: Event, parameters: Parameters, x: Number, y: Number) -> Number:
-        return event(x, y, self._overlap(x, y, parameters))
-
-    def _in_a_year(
-        self, event: Event, per_year: float, parameters: Parameters, x: Number, y: Number
-    ) -> Number:
-        """The chance for a year's two extremes, which need not come in the same block."""
-        return self._in_a_row(event, parameters, per_year * x, per_year * y)
-
-    def _probability(self, chance: Callable[..., Number], points: Array) -> Quantity:
-        """A function of the parameters and the exponential margins, at each point."""
-
-        def quantity(parameters: Parameters) -> Number:
-            x, y = (self._to_exponential(j, points[:, j], parameters) for j in (0, 1))
-            return chance(parameters, x, y)
-
-        return quantity
-
-    @np.errstate(all="ignore")
-    def _watch_ends(self, points: Array, rows: Rows) -> None:
-        parameters = self._parameters(rows)
-        for j, name in enumerate(self.model.data.names):
-            x = self._to_exponential(j, points[:, j], parameters)
-            if np.any(np.isfinite(points[:, j]) & (x < _IMPOSSIBLE)):
-                warn(beyond_the_end(name), ExtrapolationWarning)
-
-    def _chances(self, quantity: Quantity, rows: Rows, flat: bool, alpha: float | None) -> Any:
-        """Probabilities, or with ``alpha`` a table with delta-method limits on the logit scale.
-
-        That method gives an estimate of zero no upper limit.
-        """
-        if alpha is None:
-            with np.errstate(all="ignore"):
-                p = proper(quantity(self._parameters(rows)))
-            return float(p[0]) if flat else p
-        z = special.ndtri(1 - check_between("alpha", alpha, 0, 1) / 2)
-        p, error = self._delta(quantity, rows)
-        p = proper(p)
-        with np.errstate(all="ignore"):
-            spread = np.where((p > 0) & (p < 1), z * error / (p * (1 - p)), 0.0)
-        lower, upper = special.expit(special.logit(p) + np.array([[-1], [1]]) * spread)
-        upper = np.where(p > 0, upper, np.nan)
-        return pd.DataFrame({"estimate": p, "lower": lower, "upper": upper}, rows.index)
+    @property
+    def _rows_a_year(self) -> float:
+        return self.model._rows_a_year()
 
     def _answer(
-        self, chance: Callable[..., Number], points: Any, newdata: Any, alpha: float | None
+        self,
+        event: Event,
+        points: Any,
+        newdata: Any,
+        alpha: float | None,
+        method: Any,
+        options: dict[str, Any],
     ) -> Any:
+        """The probabilities of an event of a row, or the return periods of an event of a year."""
+        if alpha is None and method not in (None, "delta", "wald"):
+            alpha = 0.05
+        if alpha is None:
+            self._check_options(options, "Give alpha too, which asks for intervals.")
+        else:
+            how = self._uncertainty(
+                alpha, self._event_method if method is None else method, options
+            )
         values, rows, flat = self._at_points(points, newdata)
-        found = self._chances(self._probability(chance, values), rows, flat, alpha)
-        self._watch_ends(values, rows)
-        return found
+        most = MAX_PROFILES if alpha is not None and isinstance(how, Profile) else MAX_POINTS
+        check_limit("The number of points", len(values), most, "Give them in batches.")
+        self._law(rows).check(event, values)
+        quantity = self._chance(event, values, rows)
+        if event.per_year is not None:
+            quantity = quantity.mapped(np.reciprocal, rising=False)
+        if alpha is not None:
+            return how.table(quantity, rows.index)
+        estimate = quantity.report(np.array([quantity.estimate]))[0]
+        return float(estimate[0]) if flat else estimate
 
-    def _joint(self, above: bool, points: Any, newdata: Any, alpha: float | None) -> Any:
-        event = _both_extreme if above == (self.model._sign > 0) else _neither_extreme
-        return self._answer(partial(self._in_a_row, event), points, newdata, alpha)
+    def _orthant(self, above: bool | None, given: Any = None) -> Event:
+        """Every response lies above its level, below it, or for None beyond it in its own tail."""
+        passed = tuple(above is None or above == bool(sign > 0) for sign in self._signs)
+        if len(passed) > 2 and not all(passed):
+            raise DataError(
+                "With more than two responses the model gives only the chance that all are "
+                "extreme: joint_sf for upper tails, joint_cdf for lower, joint_exceedance for any."
+            )
+        return Event(passed, given)
 
-    def joint_sf(self, points: Any, newdata: Any = None, alpha: float | None = None) -> Any:
-        """Return the probability that both responses lie above a point.
+    @property
+    def _signs(self) -> Sequence[float] | Array:
+        """For each response, 1 if its upper tail is the extreme one and -1 if its lower."""
+        raise NotImplementedError
+
+    def joint_sf(
+        self,
+        points: Any,
+        newdata: Any = None,
+        alpha: float | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """Return the probability that every response lies above its level, in one row.
+
+        For ``ACER`` it is that of a year's extremes.
 
         Parameters
         ----------
         points : array-like, dict or DataFrame
-            Pairs in the data's units. A table may hold the covariates too.
+            In the data's units, and beyond any thresholds. A table may hold the covariates too.
         newdata : DataFrame or dict, optional
             Covariates, needed if the model has any: one row, or one for each point.
         alpha : float, optional
-            Ask for delta-method intervals that cover ``1 - alpha``.
+            Ask for intervals that cover ``1 - alpha``. They allow for the error of the margins.
+        method : {"delta", "profile", "bootstrap"}, optional
+            The default is the delta method for a likelihood model, ``"envelope"`` for ``ACER``
+            and the bootstrap for ``MaxLinear``. Any but ``"delta"`` implies an ``alpha`` of 0.05.
+        **options
+            For the bootstrap, the arguments of :meth:`bootstrap`.
 
         Returns
         -------
         float, ndarray or DataFrame
-            With ``alpha``, the columns ``estimate``, ``lower`` and ``upper``.
+            With intervals, the columns ``estimate``, ``lower`` and ``upper``.
 
         Examples
         --------
         >>> import evmodels as evm
-        >>> rain = evm.datasets.load("uccle")[["hour", "day"]]
-        >>> res = evm.RestrictedLogistic(rain, extreme="max").fit()
-        >>> round(res.joint_sf([30, 60]), 1)
-        0.1
+        >>> res = evm.BivariateEV(evm.datasets.load("sealevel")[["dover", "harwich"]]).fit()
+        >>> round(res.joint_sf({"dover": 4.2, "harwich": 3.3}), 3)
+        0.016
         """
-        return self._joint(True, points, newdata, alpha)
+        return self._answer(self._orthant(True), points, newdata, alpha, method, options)
 
-    def joint_cdf(self, points: Any, newdata: Any = None, alpha: float | None = None) -> Any:
-        """Return the probability that both responses lie below a point. See :meth:`joint_sf`."""
-        return self._joint(False, points, newdata, alpha)
-
-    def _conditional(
-        self, above: bool, points: Any, given: Any, newdata: Any, alpha: float | None
+    def joint_cdf(
+        self,
+        points: Any,
+        newdata: Any = None,
+        alpha: float | None = None,
+        method: str | None = None,
+        **options: Any,
     ) -> Any:
-        j, extreme = self.model.data.position(given), above == (self.model._sign > 0)
+        """Return the probability that every response lies below its level. See :meth:`joint_sf`."""
+        return self._answer(self._orthant(False), points, newdata, alpha, method, options)
 
-        def event(x: Number, y: Number, overlap: Number) -> Number:
-            own, other = (x, y)[:: 1 - 2 * j]
-            condition = -np.expm1(-own) if extreme else np.exp(-own)
-            if (value(condition) < _IMPOSSIBLE).any():
-                raise DataError(
-                    f"The condition on {self.model.data.names[j]!r} is impossible under the "
-                    "fitted model: the level lies beyond the end of its range."
-                )
-            return _both_extreme(x, y, overlap) / condition if extreme else np.exp(overlap - other)
+    def joint_exceedance(
+        self,
+        points: Any,
+        newdata: Any = None,
+        alpha: float | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """Return the probability that every response is beyond its level, in its own tail.
 
-        return self._answer(partial(self._in_a_row, event), points, newdata, alpha)
+        This is :meth:`joint_sf` for upper tails and :meth:`joint_cdf` for lower ones.
+        """
+        return self._answer(self._orthant(None), points, newdata, alpha, method, options)
 
     def conditional_sf(
-        self, points: Any, given: int | str = 0, newdata: Any = None, alpha: float | None = None
+        self,
+        points: Any,
+        given: int | str = 0,
+        newdata: Any = None,
+        alpha: float | None = None,
+        method: str | None = None,
+        **options: Any,
     ) -> Any:
-        """Return the probability that one response lies above its level, given that the other does.
+        """Return the probability that the others lie above their levels, given that one does.
 
-        ``given`` is the name or position of the response that is known to. The rest is as in
-        :meth:`joint_sf`.
+        ``given`` is that response's name or position. The rest is as in :meth:`joint_sf`.
 
         Examples
         --------
         >>> import evmodels as evm
-        >>> rain = evm.datasets.load("uccle")[["hour", "day"]]
-        >>> res = evm.RestrictedLogistic(rain, extreme="max").fit()
-        >>> round(res.conditional_sf([40, 35], given="hour"), 6)
-        1.0
-        """
-        return self._conditional(True, points, given, newdata, alpha)
-
-    def conditional_cdf(
-        self, points: Any, given: int | str = 0, newdata: Any = None, alpha: float | None = None
-    ) -> Any:
-        """Return what :meth:`conditional_sf` does, with "below" for "above"."""
-        return self._conditional(False, points, given, newdata, alpha)
-
-    def joint_return_period(
-        self, points: Any, event: str = "both", newdata: Any = None, alpha: float | None = None
-    ) -> Any:
-        """Return one over the chance that a year's extremes pass both levels, or either.
-
-        ``event`` is ``"both"`` or ``"either"``. Block extremes need not pass the two levels at one
-        time; for a threshold model they must be passed in one row. The rest is as in
-        :meth:`joint_sf`.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> rain = evm.datasets.load("uccle")[["hour", "day"]]
-        >>> res = evm.RestrictedLogistic(rain, extreme="max").fit()
-        >>> res.joint_return_period([30, 60], "either") < res.joint_return_period([30, 60])
+        >>> res = evm.BivariateEV(evm.datasets.load("sealevel")[["dover", "harwich"]]).fit()
+        >>> res.conditional_sf([4.2, 3.3], given="dover") > res.joint_sf([4.2, 3.3])
         True
         """
-        chosen = EVENTS[check_choice("event", event, EVENTS)]
-        yearly = partial(self._in_a_year, chosen, self.model.per_year)
-        return periods_of(self._answer(yearly, points, newdata, alpha))
+        event = self._orthant(True, self.model.data.position(given))
+        return self._answer(event, points, newdata, alpha, method, options)
 
-    def contours(self, periods: Any, event: str = "both", newdata: Any = None) -> pd.DataFrame:
+    def conditional_cdf(
+        self,
+        points: Any,
+        given: int | str = 0,
+        newdata: Any = None,
+        alpha: float | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """Return what :meth:`conditional_sf` does, with "below" for "above"."""
+        event = self._orthant(False, self.model.data.position(given))
+        return self._answer(event, points, newdata, alpha, method, options)
+
+    def _yearly(self, event: str) -> Event:
+        if check_choice("event", event, ("both", "all", "either")) != "either":
+            return replace(self._orthant(None), per_year=self._rows_a_year)
+        if len(self._signs) > 2:
+            raise DataError(
+                "event='either' is for two responses: with more, the model does not give the "
+                "chance that only some are extreme. Fit the pair that you mean."
+            )
+        return Event(None, per_year=self._rows_a_year)
+
+    def joint_return_period(
+        self,
+        points: Any,
+        event: str = "both",
+        newdata: Any = None,
+        alpha: float | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """Return one over the chance that a year passes all the levels, or either of two.
+
+        ``event`` is ``"both"`` (or ``"all"``) or ``"either"``. Block extremes, and those of
+        ``ACER``, need not pass the levels at one time. For other models they must be passed in one
+        row, and the rows are taken as independent. The rest is as in :meth:`joint_sf`.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.BivariateEV(evm.datasets.load("sealevel")[["dover", "harwich"]]).fit()
+        >>> round(res.joint_return_period({"dover": 4.2, "harwich": 3.3}))
+        61
+        """
+        return self._answer(self._yearly(event), points, newdata, alpha, method, options)
+
+    def contours(
+        self,
+        periods: Any,
+        event: str = "both",
+        newdata: Any = None,
+        responses: Sequence[int | str] | None = None,
+    ) -> pd.DataFrame:
         """Return the curves on which :meth:`joint_return_period` has the given values.
+
+        They stop where the model does, as at a threshold. These are contours of exceedance
+        probability, not the environmental contours of IFORM.
 
         Parameters
         ----------
         periods : float or array-like
-        event : {"both", "either"}
+        event : {"both", "all", "either"}
         newdata : DataFrame or dict, optional
             One row of covariates, needed if the model has any.
+        responses : (name, name), optional
+            Those that vary; by default the first two. Any others are at their thresholds.
 
         Returns
         -------
@@ -267,31 +252,86 @@ class JointResults(LikelihoodResults):
         Examples
         --------
         >>> import evmodels as evm
-        >>> rain = evm.datasets.load("uccle")[["hour", "day"]]
-        >>> res = evm.RestrictedLogistic(rain, extreme="max").fit()
+        >>> res = evm.BivariateEV(evm.datasets.load("sealevel")[["dover", "harwich"]]).fit()
         >>> list(res.contours([10, 100]))
-        ['period', 'hour', 'day']
+        ['period', 'dover', 'harwich']
         """
-        chosen, years = EVENTS[check_choice("event", event, EVENTS)], read_periods(periods)
-        parameters = self._parameters(self._single_row(newdata, "A contour"))
-        per_year = self.model.per_year
-        yearly = partial(self._in_a_year, chosen, per_year, parameters)
-        x = contour_points(lambda pairs: yearly(*pairs.T), years, event, per_year)
-        with np.errstate(all="ignore"):
-            levels = [self._from_exponential(j, x[:, j], parameters) for j in (0, 1)]
-        table = np.c_[years.repeat(CONTOUR_POINTS), *levels]
-        return pd.DataFrame(table, columns=["period", *self.model.data.names])
+        years, pair = read_periods(periods), read_pair(self.model.data, responses)
+        check_limit("The number of periods", len(years), MAX_CONTOURS)
+        law, yearly, tables = (
+            self._law(self._single_row(newdata, "A contour")),
+            self._yearly(event),
+            [],
+        )
+        for period in years:
+            x = law.contour(yearly, 1 / period, pair)
+            if not len(x := x[law.holds(x)]):
+                raise DataError(
+                    f"The {period:g}-year contour {law.outside}. Ask for a longer period, or fit "
+                    "a wider region."
+                )
+            if (beyond := law.unranked(x)).any():
+                message = f"the {period:g}-year contour lies beyond the data, where ranks give no"
+                if beyond.all():
+                    raise DataError(f"All of {message} levels. Use margins='gpd'.")
+                warn(f"Part of {message} levels, and is left out.", ExtrapolationWarning)
+            tables.append(np.insert(law.levels(x[~beyond]), 0, period, axis=1))
+        return pd.DataFrame(np.vstack(tables), columns=["period", *self.model.data.names])
+
+    def _shown_rows(self, pair: list[int]) -> Any:
+        """The rows of the data that belong under the contours of a pair."""
+        return slice(None)
 
     def plot_contours(
-        self, periods: Any = (10, 100), event: str = "both", newdata: Any = None, ax: Any = None
+        self,
+        periods: Any = (10, 100),
+        event: str = "both",
+        newdata: Any = None,
+        ax: Any = None,
+        *,
+        responses: Sequence[int | str] | None = None,
     ) -> Figure:
-        """Draw :meth:`contours`, over the data if the model has no covariates."""
+        """Draw :meth:`contours`, over the data if the model has no covariates.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.BivariateEV(evm.datasets.load("sealevel")[["dover", "harwich"]]).fit()
+        >>> figure = res.plot_contours([10, 100], "either")
+        """
         from ..plots.pairs import plot_contours
 
-        data = None if self._covariates else self.model.data.endog
-        return plot_contours(self.contours(periods, event, newdata), event, data, ax)
+        pair, curves = (
+            read_pair(self.model.data, responses),
+            self.contours(periods, event, newdata, responses),
+        )
+        data = None if self._covariates else self.model.data.endog[self._shown_rows(pair)][:, pair]
+        kind = "either" if event == "either" else "both"
+        return plot_contours(curves.iloc[:, [0, pair[0] + 1, pair[1] + 1]], kind, data, ax)
 
 
-def proper(p: Any) -> Array:
-    """Return chances within 0 and 1, and exactly 0 beyond the end of a margin."""
-    return np.where(p < _IMPOSSIBLE, 0.0, np.minimum(p, 1.0))
+def over_a_year(quantity: Quantity, event: Event) -> Quantity:
+    """Carry the chance of an event in a row, with its limits, to its year if it has one."""
+    rows = event.per_year
+    return quantity if rows is None else quantity.mapped(lambda band: in_a_year(band, rows))
+
+
+def measures_table(dependence: Dependence) -> pd.DataFrame:
+    """A summary's row of dependence measures."""
+    short = {
+        "extremal_coefficient": "theta",
+        "kendall_tau": "Kendall",
+        "spearman_rho": "Spearman",
+        "log_correlation": "log corr",
+    }
+    measures = dependence.measures().rename(short).map("{:.3f}".format)
+    return measures.to_frame("Dependence").T
+
+
+def read_pair(data: ModelData, responses: Sequence[int | str] | None) -> list[int]:
+    """Return the positions of two responses; by default the first two."""
+    chosen = (0, 1) if responses is None else responses
+    pair = [data.position(j) for j in chosen] if np.ndim(chosen) == 1 else []
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise DataError(f"responses must name two different ones, not {responses!r}.")
+    return pair

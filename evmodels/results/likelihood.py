@@ -1,39 +1,32 @@
-"""The results of a likelihood model: simulation, refits, tests and the summary."""
+"""The results of a likelihood model: its faults, intervals, refits, tests and summary."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._typing import Array, Seed
-from ..errors import DataError, check_count, check_limit, warn
-from ..inference.uncertainty.bootstrap import generator, replicate
-from .intervals import Bootstrap, Intervals, refuse_options
+from .._typing import Array
+from ..base.likelihood import LikelihoodModel
+from ..distributions.links import IDENTITY, Link
+from ..errors import DataError, warn
+from ..inference.engine import Fit, Start
+from ..inference.problem import RowFunction
+from ..inference.rows import Rows
+from ..inference.uncertainty import Draws, Profile, Quantity, Uncertainty
+from ..inference.uncertainty.bootstrap import replicate
+from ..inference.uncertainty.deviance import ProfileFailure, walk
+from ..inference.uncertainty.methods import on_link, standard_errors
+from ..inference.uncertainty.profile import Joined
+from .base import Results
+from .estimates import Estimates
+from .records import LikelihoodRatio
 from .summary import coefficient_table
-
-__all__ = ["Bootstrap", "LikelihoodRatio", "LikelihoodResults", "TestResult", "refuse_options"]
-
-MAX_SIMULATED = 200_000_000
-
-
-class TestResult(NamedTuple):
-    """A test's statistic and p-value."""
-
-    statistic: float
-    pvalue: float
-
-
-class LikelihoodRatio(NamedTuple):
-    """A likelihood-ratio test, in statsmodels' order."""
-
-    statistic: float
-    pvalue: float
-    df: float
+from .trends import Trends
 
 
 def anderson_darling(residuals: Array) -> float:
@@ -46,12 +39,166 @@ def anderson_darling(residuals: Array) -> float:
     return float(total)
 
 
-class LikelihoodResults(Intervals):
+class LikelihoodResults(Estimates, Trends, Results):
     """The results of a likelihood model.
 
     A subclass defines ``_draw`` and ``_residuals``, and gets simulation, the bootstrap and the
     goodness-of-fit test.
     """
+
+    model: LikelihoodModel
+
+    def __init__(self, model: LikelihoodModel, fit: Fit) -> None:
+        super().__init__(model)
+        self._fit = fit
+        self._diagnose()
+
+    def _diagnose(self) -> None:
+        """Flag whatever is wrong with the fit. A subclass adds its own checks."""
+        fit = self._fit
+        for block, side in fit.at_bounds:
+            label, bound = block.predictor.label, block.predictor.bounds[side]
+            if block.predictor.attainable[side]:
+                self._flag(
+                    f"{label} is at its bound of {bound:g}, where z tests and standard errors are "
+                    "only a guide. Prefer profile or bootstrap intervals.",
+                    trusted=True,
+                )
+            else:
+                self._flag(
+                    f"{label} ran to its bound of {bound:g}: the likelihood has no maximum inside "
+                    "its range, so the fit cannot be trusted. Fix that parameter, simplify the "
+                    "model or use more data."
+                )
+        if fit.failure:
+            self._flag(
+                f"The fit did not converge: {fit.failure}. Check the data for outliers and ties, "
+                "simplify the model or fix a parameter."
+            )
+        elif self.converged and not np.isfinite(fit.cov).all():
+            self._flag("The information matrix is singular: the data do not determine the fit.")
+        self._flag_shapes()
+
+    def _flag_shapes(self) -> None:
+        """Flag fitted shapes at which the likelihood is unbounded or irregular."""
+        stopped = [block for block, _ in self._fit.at_bounds]
+        for block in self._fit.problem.free:
+            if (shape := block.predictor.shape) is None or block in stopped:
+                continue
+            values = shape.link.inverse(block.eta(self._fit.beta))
+            for i, (side, word) in enumerate([(-1, "Below"), (1, "Above")]):
+                furthest = np.max(side * values)
+                fact = f"{block.predictor.label} reaches {side * furthest:.2f}. {word}"
+                if furthest >= side * shape.bounded[i]:
+                    self._flag(
+                        f"{fact} {shape.bounded[i]:g} the likelihood is unbounded, so the fit "
+                        "cannot be trusted. Simplify the shape's formula."
+                    )
+                elif furthest > side * shape.regular[i]:
+                    self._flag(
+                        f"{fact} {shape.regular[i]:g} the likelihood is irregular and standard "
+                        "errors are unreliable. Prefer bootstrap intervals.",
+                        trusted=True,
+                    )
+
+    # Rows
+
+    @property
+    def _covariates(self) -> list[str]:
+        return self.model._covariates
+
+    def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
+        designs = [predictor.design for predictor in self.model.predictors]
+        if newdata is None:
+            return Rows([None if d.constant else d.matrix for d in designs], self.model.data.index)
+        columns, index = self.model.data.new_rows(newdata)
+        built = {d: d.at(columns, index, watch) for d in dict.fromkeys(designs) if not d.constant}
+        return Rows([built.get(design) for design in designs], index, newdata)
+
+    def _one_row(self) -> Rows:
+        return Rows([None] * len(self.model.predictors), pd.RangeIndex(1))
+
+    @np.errstate(all="ignore")
+    def _parameters(self, rows: Rows) -> dict[str, Array]:
+        """The natural parameters by name, with a value for each row."""
+        return self.model._natural(rows.etas(self._fit.coefficients))
+
+    def _predict(self, newdata: Any) -> pd.DataFrame:
+        rows = self._rows(newdata)
+        return pd.DataFrame(self._parameters(rows), index=rows.index)
+
+    # Intervals
+
+    def _quantity(self, function: RowFunction, rows: Rows, link: Link, name: str) -> Quantity:
+        """A function of the linear predictors at each row."""
+        return rows.quantity(function, Joined([self._fit]), self._resample, link, name)
+
+    def _natural(self, name: str, rows: Rows) -> Quantity:
+        link = self.model._scale_of(name)[0]
+        return self._quantity(lambda eta, _: self.model._natural(eta)[name], rows, link, name)
+
+    def _need_profile(self) -> None:
+        if not self.converged:
+            raise DataError("A profile needs a fit that converged: see the notes in the summary.")
+
+    def _deviance(self, name: str) -> Callable[[float], float]:
+        """Twice the drop in the penalised log-likelihood, as ``name`` is held at a value."""
+        solved: dict[float, Fit] = {self.params[name]: self._fit}
+
+        def deviance(value: float) -> float:
+            problem = self.model._problem(self.fixed | {name: value})
+            nearest = solved[min(solved, key=lambda other: abs(other - value))].as_start()
+            fit = self.model._solve(problem, [nearest], 200, True)
+            if fit.failure:
+                starts = (Start(s.etas, nearest.lams) for s in self.model._starts(problem.fixed))
+                fit = self.model._solve(problem, starts, 200, True)
+            if fit.failure:
+                raise ProfileFailure
+            if (
+                fit.objective
+                > self._fit.objective + 0.01
+                >= max(f.objective for f in solved.values())
+            ):
+                warn(
+                    f"With {name} at {value:.4g} the likelihood is higher than at the estimate, "
+                    "so it has several maxima. The interval spans them."
+                )
+            solved[value] = fit
+            return 2 * (self._fit.objective - fit.objective)
+
+        return deviance
+
+    def _parameter(self, name: str) -> Quantity:
+        names, values, slopes = self._reported
+        at, (link, bounds) = [names.get_loc(name)], self.model._scale_of(name)
+        error = standard_errors(slopes[at].T, self._fit.cov)
+        deviance = cache(partial(self._deviance, name))
+
+        def held(eta: float) -> float:
+            return deviance()(float(np.clip(link.inverse(eta), *bounds)))
+
+        def profile(alpha: float, side: int) -> Array:
+            eta, step = (x.item() for x in on_link(link, values[at], error))
+            if error[0] == 0:
+                return np.array([eta])
+            if name not in self.model.param_names:  # it follows from the others
+                return link.forward(
+                    Profile(alpha).limits(self._natural(name, self._rows().take([0])), [side])[0]
+                )
+            end, step = bounds[side > 0], step if link is IDENTITY else min(step, 1.0)
+            end = end if np.isinf(end) else link.forward(end)
+            return np.array([walk(held, eta, side * step, end, alpha)])
+
+        def replicates(draws: Draws) -> Array:
+            return draws.sample(self.bootstrap).params[[name]].to_numpy()
+
+        quantity = Quantity(values[at], lambda: error, replicates, profile, link, name)
+        return quantity.mapped(lambda band: np.clip(band, *bounds))
+
+    def _interval_names(self, how: Uncertainty) -> list[str]:
+        return self._parametric_names if isinstance(how, Profile) else list(self.params.index)
+
+    # Refits
 
     def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
         """One draw for each element of the parameters, with the responses on a last axis."""
@@ -68,82 +215,32 @@ class LikelihoodResults(Intervals):
         res = model._results(model._solve(model._problem(self.fixed), starts, 200, False))
         return res if res.converged else None
 
+    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        return self._draw({k: np.tile(v, nsim) for k, v in self._parameters(rows).items()}, rng)
+
     def _sample(self, rng: np.random.Generator) -> Array:
         """A new ``endog``, missing where the data are."""
-        sample = self._draw(self._parameters(self._rows()), rng)
+        sample = self._simulate(self._rows(), 1, rng)
         return np.where(np.isnan(self.model.data.endog), np.nan, sample)
 
-    def _replicate(self, measure: Callable[[Any], Any], rng: np.random.Generator) -> Any:
+    def _refitted_coefficients(self, rng: np.random.Generator) -> Array | None:
         res = self._refit(rng)
-        return None if res is None else measure(res)
+        return None if res is None else res._fit.coefficients
 
-    def _bootstrap_coefficients(
-        self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool
-    ) -> Array:
-        """The link-scale coefficients of each refit that converged."""
-        task = partial(self._replicate, _coefficients_of)
-        return np.array(replicate(task, nboot, rng, n_jobs, progress))
+    def _resample(self, *args: Any, **options: Any) -> Array:
+        return np.array(replicate(self._refitted_coefficients, *args, **options))
 
-    def simulate(self, nsim: int = 1, rng: Seed = None, newdata: Any = None) -> pd.DataFrame:
-        """Draw new samples from the fitted model.
+    def _params_of(self, coefficients: Array) -> pd.DataFrame:
+        return pd.DataFrame(self._report(list(coefficients.T)))
 
-        Parameters
-        ----------
-        nsim : int
-            The number of samples, each with one draw for each row.
-        rng : int or Generator, optional
-        newdata : DataFrame or dict, optional
-            Covariates. By default, the fitted rows.
+    def _misfit(self) -> float:
+        return anderson_darling(self._residuals())
 
-        Returns
-        -------
-        DataFrame
-            For one response, a column for each sample. For several, a column for each response,
-            and the samples one below the other under the index level ``sample``.
+    def _null_misfit(self, rng: np.random.Generator) -> float | None:
+        res = self._refit(rng)
+        return None if res is None else res._misfit()
 
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
-        >>> res.simulate(3, rng=1).shape
-        (65, 3)
-        """
-        self._recall_failure()
-        rows, names = self._rows(newdata), self.model.data.names
-        check_limit("nsim times the rows", check_count("nsim", nsim) * len(rows), MAX_SIMULATED)
-        parameters = {k: np.tile(v, nsim) for k, v in self._parameters(rows).items()}
-        draws = self._draw(parameters, generator(rng))
-        if len(names) == 1:
-            samples = pd.RangeIndex(nsim, name="sample")
-            return pd.DataFrame(draws.reshape(nsim, -1).T, rows.index, samples)
-        levels = [range(nsim), rows.index.to_flat_index()]
-        index = pd.MultiIndex.from_product(levels, names=["sample", rows.index.name])
-        return pd.DataFrame(draws, index, names)
-
-    def gof(
-        self, nboot: int = 199, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
-    ) -> TestResult:
-        """Test the fit by the Anderson-Darling statistic of the residuals.
-
-        The p-value comes from refits to simulated samples, so it allows for the estimation. The
-        arguments are those of :meth:`bootstrap`.
-
-        Returns
-        -------
-        statistic, pvalue : float
-            A named tuple.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
-        >>> res.gof(49, rng=1).pvalue > 0.05
-        True
-        """
-        self._recall_failure()
-        observed = _misfit_of(self)
-        null = replicate(partial(self._replicate, _misfit_of), nboot, rng, n_jobs, progress)
-        return TestResult(observed, (1 + sum(x >= observed for x in null)) / (1 + len(null)))
+    # Comparisons and the summary
 
     def compare_lr_test(self, restricted: LikelihoodResults) -> LikelihoodRatio:
         """Test a smaller, nested model against this one by their likelihood ratio.
@@ -184,7 +281,7 @@ class LikelihoodResults(Intervals):
         statistic, freedom = max(statistic, 0.0), max(df, 1.0)
         pvalue = special.chdtrc(freedom, statistic)
         held = {k: v for k, v in restricted.fixed.items() if k not in self.fixed}
-        if statistic > 1e-9 and any(v in self._scale_of(k)[1] for k, v in held.items()):
+        if statistic > 1e-9 and any(v in self.model._scale_of(k)[1] for k, v in held.items()):
             pvalue = (pvalue + (special.chdtrc(freedom - 1, statistic) if freedom > 1 else 0)) / 2
         return LikelihoodRatio(statistic, float(pvalue), df)
 
@@ -223,11 +320,3 @@ class LikelihoodResults(Intervals):
             table = self.smooths.apply(lambda column: column.map(formats[column.name].format))
             tables.append(table.rename(columns={"pvalue": "P>chi2"}).rename_axis("Smooth terms"))
         return tables
-
-
-def _coefficients_of(res: LikelihoodResults) -> Array:
-    return res._coefficients
-
-
-def _misfit_of(res: LikelihoodResults) -> float:
-    return anderson_darling(res._residuals())

@@ -1,4 +1,4 @@
-"""The residuals, dependence and diagnostics of a pair of block extremes."""
+"""The results of a likelihood model of a pair: its levels, dependence and diagnostics."""
 
 from __future__ import annotations
 
@@ -8,43 +8,95 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from .._typing import Array
-from ..base.predictors import flag_shapes
-from ..base.responses import stack
+from .._typing import Array, Number
+from ..base.pairs import PairModel
 from ..dependence.base import Dependence
 from ..dependence.drawing import plot_pickands
+from ..dependence.joint_law import Event, JointLaw
 from ..dependence.nonparametric.pickands import empirical
-from ..errors import DataError, check_choice
-from ..inference.uncertainty import envelopes
-from ..models.joint_levels import JointLevels
-from .estimates import Rows
+from ..distributions.links import LOGIT
+from ..distributions.margins import Margin
+from ..errors import DataError
+from ..inference.rows import Rows
+from ..inference.uncertainty import Profile, Quantity
+from ..inference.uncertainty.profile import Joined
+from .fitted_tail import FittedTail
+from .joint import JointEvents, measures_table
+from .levels import Levels
+from .likelihood import LikelihoodResults
+from .probability_plots import Part, ProbabilityPlots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class PairResults(JointLevels):
-    """The results of a model of two block maxima or minima. A row may lack one of the two.
+class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
+    """The results of a model of two extremes. A row may lack one of the two."""
 
-    The model has ``h``: the half-widths of its smoothed likelihood, or None for an exact one.
-    """
-
-    def _diagnose(self) -> None:
-        super()._diagnose()
-        flag_shapes(self)
+    model: PairModel
 
     @property
     def h(self) -> tuple[float, float] | None:
         """The half-widths of the smoothing, for each response; None for an exact likelihood."""
         return self.model.h
 
+    @property
+    def _signs(self) -> list[float]:
+        return [self.model._sign] * 2
+
+    @property
+    def _rows_a_year(self) -> float:
+        return self.model.per_year
+
+    def _law(self, rows: Rows) -> JointLaw:
+        return self.model._law(self._parameters(rows))
+
+    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
+        def chance(eta: list[Number], at: slice) -> Number:
+            law = self.model._law(self.model._natural(eta))
+            return law.chance(event, law.hazards(points[at]))
+
+        return self._quantity(chance, rows, LOGIT, "the probability")
+
+    def _floor(self, j: int) -> float:
+        """The signed level below which a margin says nothing."""
+        return -np.inf
+
+    def _tails(self, rows: Rows) -> list[FittedTail]:
+        def margin(j: int, eta: list[Number], floor: Array) -> Margin:
+            return self.model._margin(j, self.model._natural(eta))
+
+        shared = Joined([self._fit]), self._resample, self._rows_a_year
+        floors = (np.full(len(rows), self._floor(j)) for j in (0, 1))
+        return [FittedTail(partial(margin, j), rows, x, *shared) for j, x in enumerate(floors)]
+
+    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+        tails = self._tails(self._chosen_rows(newdata, "The return level"))
+        alpha, method, options = choice
+        default = "profile" if self.converged else "delta"
+        how = self._uncertainty(alpha, default if method is None else method, options)
+        return [FittedTail.return_levels(*tail.each(periods), how) for tail in tails]
+
+    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+        (alpha, method, options), (points, rows, _) = choice, self._at_points(levels, newdata)
+        how = self._uncertainty(alpha, "delta" if method is None else method, options)
+        event, tables = self._yearly("either"), []
+        self._law(rows).check(event, points)
+        if isinstance(how, Profile):
+            return [
+                t.return_periods(x, how) for t, x in zip(self._tails(rows), points.T, strict=True)
+            ]
+        for j in (0, 1):
+            alone = np.where(np.arange(2) == j, points, self.model._sign * np.inf)
+            period = self._chance(event, alone, rows).mapped(np.reciprocal, rising=False)
+            tables.append(how.table(period, rows.index))
+            tables[-1].insert(0, "level", points[:, j])
+        return tables
+
     def _family_at(self, rows: Rows) -> Dependence | None:
-        """The dependence object at these rows; None if it differs between them."""
-        values = [np.atleast_1d(x) for x in self._family_values(self._parameters(rows))]
-        if any(np.ptp(x) > 0 for x in values):
-            return None
-        return self.model.family(*(float(x[0]) for x in values))
+        return self.model._dependence(self._parameters(rows))
 
     @property
     def dependence(self) -> Dependence:
@@ -73,7 +125,9 @@ class PairResults(JointLevels):
     def _exponentials(self) -> Array:
         """The data on the fitted exponential margins."""
         parameters, endog = self._parameters(self._rows()), self.model.data.endog
-        return np.column_stack([self._to_exponential(j, endog[:, j], parameters) for j in (0, 1)])
+        return np.column_stack(
+            [self.model._exponential(j, endog[:, j], parameters) for j in (0, 1)]
+        )
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -85,7 +139,7 @@ class PairResults(JointLevels):
         """The first margin, and the second given the first (alone, if the first is missing)."""
         x, y = self._exponentials().T
         parameters = self._parameters(self._rows())
-        values, h = self._family_values(parameters), self.model.h
+        values, h = self.model._family_values(parameters), self.model.h
         if h is None:
             chance = self.model.family.conditional_sf(x, y, *values)
         else:
@@ -94,7 +148,7 @@ class PairResults(JointLevels):
             rank = np.argsort(np.lexsort((y, x)))
             shifts = (rank * 0.6180339887498949 + 0.5) % 1 + (np.arange(24)[:, None] + 0.5) / 24 - 1
             levels = self.model.data.endog[:, 1] + 4 * h[1] * self.model._sign * shifts
-            near = self._to_exponential(1, levels, parameters)
+            near = self.model._exponential(1, levels, parameters)
             chance = self.model.family.conditional_sf(x, near, *values).mean(axis=0)
             beyond = (chance <= 0) | (chance >= 1)
             chance = np.where(beyond, np.clip(chance, 0.5 / len(x), 1 - 0.5 / len(x)), chance)
@@ -104,68 +158,26 @@ class PairResults(JointLevels):
     @np.errstate(all="ignore")
     def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
         size = len(next(iter(parameters.values())))
-        x = self.model.family.draw(size, rng, *self._family_values(parameters))
-        return np.column_stack([self._from_exponential(j, x[:, j], parameters) for j in (0, 1)])
+        x = self.model.family.draw(size, rng, *self.model._family_values(parameters))
+        return self.model._law(parameters).levels(x)
 
-    def _points(self, find: Callable[[Array], pd.DataFrame]) -> pd.DataFrame:
-        """Stack the points of each part, given as probabilities that are near 1 for extremes."""
-        parts = np.exp(-np.c_[self._exponentials(), self._residuals()[:, 1]]).T
-        return stack("part", [*self.model.data.names, "joint"], map(find, parts))
+    def _uniforms(self) -> Array:
+        """The two margins and the joint part, as probabilities that are near 1 for extremes."""
+        return np.exp(-np.c_[self._exponentials(), self._residuals()[:, 1]])
 
-    def pp_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the numbers of the P-P plots, with pointwise ``1 - alpha`` envelopes.
-
-        Returns
-        -------
-        DataFrame
-            ``part``, ``expected``, ``observed``, ``lower`` and ``upper``. The parts are the two
-            responses and ``"joint"``: the second response's probability given the first, which
-            under the model is uniform and independent of it.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> rain = evm.datasets.load("uccle")[["hour", "day"]]
-        >>> res = evm.RestrictedLogistic(rain, extreme="max").fit()
-        >>> res.pp_points()["part"].unique().tolist()
-        ['hour', 'day', 'joint']
-        """
-        return self._points(partial(envelopes.pp_points, alpha=alpha))
-
-    def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return :meth:`pp_points` on the Gumbel scale, where extreme values are large."""
-
-        def gumbel(p: Array) -> Array:
-            return -np.log(-np.log(np.clip(p, 1e-300, 1 - 1e-15)))
-
-        return self._points(lambda p: envelopes.qq_points(gumbel(p), gumbel, alpha))
-
-    def _plot_parts(self, points: pd.DataFrame, part: Any, kind: str, scale: str, ax: Any) -> Any:
-        from ..plots.probability import plot_points
-
+    def _parts(self) -> dict[str, Part]:
         first, second = self.model.data.names
-        groups = {"margins": [first, second], "joint": ["joint"], first: [first], second: [second]}
-        chosen = [first, second, "joint"]
-        if part is not None:
-            chosen = groups[check_choice("part", part, groups)]
-        labels = {first: first, second: second, "joint": f"{second} given {first}"}
-        tables = {labels[name]: points[points["part"] == name] for name in chosen}
-        title = f"{kind}, {part}" if part in ("margins", "joint") else kind
-        return plot_points(tables, title, scale, ax)
-
-    def plot_pp(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`pp_points`: all, or the ``"margins"``, ``"joint"`` or one response."""
-        return self._plot_parts(self.pp_points(alpha), part, "P-P plot", "probability", ax)
-
-    def plot_qq(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`qq_points`, with the arguments of :meth:`plot_pp`."""
-        return self._plot_parts(self.qq_points(alpha), part, "Q-Q plot", "Gumbel quantile", ax)
+        gumbels = -np.log(-np.log(np.clip(self._uniforms().T, 1e-300, 1 - 1e-15)))
+        names = {first: first, second: second, "joint": f"{second} given {first}"}
+        parts = zip(names.items(), gumbels, ("margins", "margins", "joint"), strict=True)
+        return {name: Part(x, stats.gumbel_r, label, group) for (name, label), x, group in parts}
 
     def plot_dependence(self, newdata: Any = None, ax: Any = None) -> Figure:
-        """Draw the fitted ``A(w)`` against the Pickands and Hall-Tajvidi estimates.
+        """Draw the fitted ``A(w)`` against estimates that assume no family.
 
-        The estimates are made from the residuals of all rows. If the dependence has covariates,
-        the fitted curve is for the row ``newdata``, or else for the middle row of the data.
+        These are Pickands' and Hall and Tajvidi's from the residuals of all rows, or for a
+        threshold model a count of the exceedances. If the dependence has covariates, the fitted
+        curve is for the row ``newdata``, or else for the middle row of the data.
 
         Examples
         --------
@@ -174,14 +186,18 @@ class PairResults(JointLevels):
         >>> figure = evm.RestrictedLogistic(rain, extreme="max").fit().plot_dependence()
         """
         rows = self._rows() if newdata is None else self._single_row(newdata, "The dependence")
-        curves = {"Fitted": self._family_at(rows)}
+        curves: dict[str, Any] = {"Fitted": self._family_at(rows)}
         if curves["Fitted"] is None:
             middle = rows.take([len(rows) // 2])
             curves = {f"Fitted at row {middle.index[0]}": self._family_at(middle)}
-        complete = self.resid.dropna()
-        for label, method in (("Pickands", "pickands"), ("Hall-Tajvidi", "hall_tajvidi")):
-            curves[label] = empirical(complete, method, margins="exponential")
-        return plot_pickands(curves, ax, names=self.model.data.names)  # type: ignore[arg-type]
+        return plot_pickands(curves | self._estimated_curves(), ax, names=self.model.data.names)
+
+    def _estimated_curves(self) -> dict[str, Dependence]:
+        methods, complete = (
+            {"Pickands": "pickands", "Hall-Tajvidi": "hall_tajvidi"},
+            self.resid.dropna(),
+        )
+        return {k: empirical(complete, name, margins="exponential") for k, name in methods.items()}
 
     def plot_scatter(self, ax: Any = None) -> Figure:
         """Draw one response against the other, less any trends in their locations.
@@ -234,15 +250,3 @@ class PairResults(JointLevels):
         if dependence is not None:
             tables.append(measures_table(dependence))
         return tables
-
-
-def measures_table(dependence: Dependence) -> pd.DataFrame:
-    """A summary's row of dependence measures."""
-    short = {
-        "extremal_coefficient": "theta",
-        "kendall_tau": "Kendall",
-        "spearman_rho": "Spearman",
-        "log_correlation": "log corr",
-    }
-    measures = dependence.measures().rename(short).map("{:.3f}".format)
-    return measures.to_frame("Dependence").T

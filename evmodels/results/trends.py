@@ -7,43 +7,38 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ..autodiff import variable
-from ..errors import DataError, check_between, check_choice
-from ..inference.predictors import IDENTITY, LOG, Link
-from .estimates import Estimates, Rows
+from .._typing import Array
+from ..base.likelihood import LikelihoodModel
+from ..errors import DataError, check_choice, checked
+from ..inference.rows import Rows
+from ..inference.uncertainty import Delta, Quantity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Trends(Estimates):
+@checked
+class Trends:
     """The part of a likelihood model's results that follows parameters along covariates."""
 
-    def _scale_of(self, name: str) -> tuple[Link, tuple[float, float]]:
-        """The link on which a parameter's Wald interval is symmetric, and its range."""
-        for predictor in self._constants.values():
-            if predictor.label == name:
-                return predictor.link, predictor.bounds
-        return LOG if name.endswith(".scale") else IDENTITY, (-np.inf, np.inf)
+    model: LikelihoodModel
 
-    @np.errstate(all="ignore")
-    def _linked(self, link: Link, estimate: Any, error: Any) -> tuple[Any, Any]:
-        """An estimate and its error on a link's scale."""
-        eta = link.forward(estimate)
-        return eta, error / link.inverse(variable(eta, 0)).grad[0]
+    def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
+        raise NotImplementedError
+
+    def _parameters(self, rows: Rows) -> dict[str, Array]:
+        raise NotImplementedError
+
+    def _natural(self, name: str, rows: Rows) -> Quantity:
+        raise NotImplementedError
 
     def _band(self, name: str, rows: Rows, alpha: float) -> pd.DataFrame:
         """A natural parameter at each row, with a pointwise band."""
-        link = next((p.link for p in self.model.predictors if p.label == name), None)
-        link = link or self._scale_of(name)[0]
-        estimate, error = self._delta(lambda parameters: parameters[name], rows)
-        eta, spread = self._linked(link, estimate, error)
-        spread = special.ndtri(1 - check_between("alpha", alpha, 0, 1) / 2) * spread
-        with np.errstate(all="ignore"):
-            limits = {"lower": link.inverse(eta - spread), "upper": link.inverse(eta + spread)}
-        return pd.DataFrame({"estimate": estimate, "se": error} | limits, index=rows.index)
+        quantity = self._natural(name, rows)
+        table = Delta(alpha).table(quantity, rows.index)
+        table.insert(1, "se", quantity.error())
+        return table
 
     def trend(self, name: str | None = None, newdata: Any = None, alpha: float = 0.05) -> Any:
         """Return one parameter for each row, with a pointwise band.
@@ -131,14 +126,16 @@ class Trends(Estimates):
         """
         from ..plots import trends
 
-        if not self._covariates:
+        if not self.model._covariates:
             raise DataError("This model has no covariates, so it has no trend to plot.")
         fitted, data, predictors = self._rows(), self.model.data, self.model.predictors
         locations = [p.label for p in predictors if p.name == "loc"]
         first = self._trend_name(name, fitted)
         names = locations if name is None and first in locations else [first]
         own = [v for p in predictors if p.label == first for v in p.design.variables]
-        x = check_choice("x", (own or self._covariates)[0] if x is None else x, self._covariates)
+        x = check_choice(
+            "x", (own or self.model._covariates)[0] if x is None else x, self.model._covariates
+        )
         grid, rows = self._grid(x)
         bands = {label: self._band(label, rows, alpha) for label in names}
         before = self._parameters(fitted)

@@ -1,4 +1,4 @@
-"""The results of GEV, GEVM and GPD: residuals, plots and the fitted distribution."""
+"""The results of a model of one response: its estimator, refits, and levels in years."""
 
 from __future__ import annotations
 
@@ -9,12 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
-from ..distributions.frozen import freeze
-from ..errors import DataError, check_limit
+from .._typing import Array, Number, Seed
+from ..base.univariate import UnivariateModel
+from ..distributions.margins import Margin, Parametric
+from ..errors import DataError, check_between, check_limit, warn
 from ..formula.columns import as_frame
-from ..inference.uncertainty import envelopes
+from ..inference import batch
+from ..inference.uncertainty import Draws, NoLimits, Uncertainty
+from ..inference.uncertainty.bootstrap import replicate_in_chunks
+from ..inference.uncertainty.profile import Joined
+from ..series.record import read_numbers
+from .fitted_tail import FittedTail, period_of
 from .levels import Levels
+from .likelihood import LikelihoodResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,137 +29,174 @@ if TYPE_CHECKING:
 _MOST_CURVES = 6
 
 
-class UnivariateResults(Levels):
-    """The results of a model of one response."""
+class UnivariateResults(LikelihoodResults, Levels):
+    """The rows are blocks, unless a subclass replaces ``_tail`` and ``_hazards``."""
 
-    def _standard(self) -> tuple[str, Any, Array]:
-        """The name, SciPy distribution and values of residuals that are large when extreme."""
-        raise NotImplementedError
-
-    def _origin(self, newdata: Any, parameters: dict[str, Array]) -> Array:
-        """The location, or the threshold, at some rows."""
-        raise NotImplementedError
-
-    def _hazards(self, passed: Array) -> Array:
-        """The hazard of one observation at levels that these shares of the fitted rows pass."""
-        raise NotImplementedError
+    model: UnivariateModel
 
     @property
-    def _varies(self) -> bool:
-        """Whether the distribution differs between rows."""
-        return bool(self._covariates)
+    def method(self) -> str:
+        """The estimator: ``"mle"`` or ``"lmoments"``."""
+        return self.model._method
 
-    @property
-    def resid(self) -> pd.Series:
-        """Residuals that are unit exponential under the model.
+    def _flag_shapes(self) -> None:
+        if self.method == "mle":
+            return super()._flag_shapes()
+        if not np.isfinite(self.llf):
+            return self._flag(
+                "The L-moment estimates put some of the data beyond the end point of the "
+                "distribution, so the fit cannot be trusted. Use method='mle'."
+            )
+        for shape in self.model.distribution.shapes[:1]:
+            low, high = self.model.distribution.moment_range or shape.bounds
+            if not low < (found := self.params[shape.name]) < high:
+                self._flag(
+                    f"{shape.name} is {found:.2f}. L-moments are reliable only from {low:g} to "
+                    f"{high:g}, and make a heavier tail too light. Compare with method='mle'.",
+                    trusted=shape.bounds[0] < found < shape.bounds[1],
+                )
+        return None
 
-        Those of a GPD are large for extreme values; those of a GEV or GEVM are small.
-        """
-        return pd.Series(self._residuals()[:, 0], self.model.data.index, name="resid")
+    def _need_likelihood(self, what: str) -> None:
+        if self.method != "mle":
+            raise DataError(
+                f"{what} needs a maximum of the likelihood, and this fit is by L-moments. Fit with "
+                "method='mle', or use the bootstrap."
+            )
 
-    def _facts(self) -> list[tuple[str, Any]]:
-        per_year = self.model.per_year
-        return [
-            *super()._facts(),
-            ("Method", "L-moments" if self.method == "lmoments" else "likelihood"),
-            ("Rows per year", "not known" if per_year is None else f"{per_year:.5g}"),
-        ]
+    def _need_profile(self) -> None:
+        self._need_likelihood("A profile")
+        super()._need_profile()
 
-    def _remarks(self) -> list[str]:
-        notes = super()._remarks()
-        if self.model.per_year is None:
-            notes.append(f"Return levels need per_year, as {self.model._yearly.reason}.")
-        return notes
+    def _deviance(self, name: str) -> Any:
+        deviance, penalty = super()._deviance(name), self.model._penalty
+        if name != self.model._shape or penalty is None or penalty.mean is not None:
+            return deviance
+        return lambda shape: deviance(shape) if abs(shape) < 0.5 else np.inf
 
-    def to_scipy(self, newdata: Any = None) -> Any:
-        """Return the fitted distribution of one block, or of one exceedance, frozen in SciPy.
+    def _check_comparable(self, other: Any) -> None:
+        super()._check_comparable(other)
+        for res in (self, other):
+            res._need_likelihood("A comparison")
+        if self.model._penalty is not None or other.model._penalty is not None:
+            warn("A shape penalty moves a fit off the likelihood's top, so this is only a guide.")
 
-        It is in the data's own sign and units: ``genextreme`` with ``c = -shape``, ``genpareto``
-        with ``c = shape`` and the threshold as ``loc``, or their mirror images for a lower tail.
+    # Refits
+
+    def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
+        eta = self.model.distribution.linked(parameters.values())
+        return self.model._sign * self.model._simulated(eta, len(eta[0]), rng)[:, None]
+
+    def _residuals(self) -> Array:
+        model, eta = self.model, self._rows().etas(self._fit.coefficients)
+        upper = model._sign * model._values()
+        return model.distribution.to_exponential(upper, *model._signed(eta))[:, None]
+
+    def _refit(self, rng: np.random.Generator) -> Any:
+        if self.method == "mle":
+            return super()._refit(rng)
+        model = self.model._with_endog(self._sample(rng))
+        return model._results(model._moment_fit(self.fixed))
+
+    def _resample(self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
+        plain = not self._fit.problem.penalties and self.model._penalty is None
+        if self.method == "lmoments" or (plain and batch.can_solve(self.model.distribution)):
+            return replicate_in_chunks(self._refit_chunk, nboot, self.nobs, rng, n_jobs, progress)
+        return super()._resample(nboot, rng, n_jobs, progress)
+
+    @np.errstate(all="ignore")
+    def _refit_chunk(self, count: int, rng: np.random.Generator) -> Array:
+        """The coefficients of the sound refits to ``count`` simulated samples."""
+        model, fit = self.model, self._fit
+        upper = model._simulated(fit.problem.etas(fit.beta), (count, self.nobs), rng)
+        if self.method == "lmoments":
+            found = model._lmoments(upper, self.fixed)
+            return found[np.isfinite(found).all(axis=1)]
+        signs, names = model._coefficient_signs, enumerate(model.param_names)
+        fixed = {j: signs[j] * fit.coefficients[j] for j, name in names if name in self.fixed}
+        fits = batch.fit(upper, model.distribution, self._rows().matrices, fixed)
+        return fits.coef[fits.converged] * signs
+
+    # Levels
+
+    def _tail(self, newdata: Any, what: str) -> FittedTail:
+        """The fitted tail at ``newdata``, which must be given if the tail depends on any column."""
+        model, rows = self.model, self._chosen_rows(newdata, what)
+
+        def margin(eta: list[Number], floor: Array) -> Margin:
+            return Parametric(model.data.names[0], model._sign, model.distribution, eta)
+
+        floor, joined = np.full(len(rows), -np.inf), Joined([self._fit])
+        return FittedTail(margin, rows, floor, joined, self._resample, model._rows_a_year())
+
+    def _level_uncertainty(self, alpha: float, method: Any, options: dict[str, Any]) -> Uncertainty:
+        if method is None:
+            method = "bootstrap" if self.method == "lmoments" else "profile"
+        if self.converged:
+            return self._uncertainty(alpha, method, options)
+        how = self._uncertainty(alpha, "delta" if method == "profile" else method, options)
+        return how if isinstance(how, Draws) else NoLimits(alpha)
+
+    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+        tail, periods = self._tail(newdata, "The return level").each(periods)
+        return [tail.return_levels(periods, self._level_uncertainty(*choice))]
+
+    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+        tail, levels = self._tail(newdata, "The return period").each(self._read_levels(levels)[0])
+        return [tail.return_periods(levels, self._level_uncertainty(*choice))]
+
+    def design_life_level(
+        self,
+        risk: Any,
+        newdata: Any = None,
+        years: float | None = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Return the level that is passed with probability ``risk`` during a span of years.
+
+        This is the design life level of Rootzén and Katz (2013). With ``years=1`` and rows that run
+        through the seasons, it is the return level of ``1 / risk`` years for the year as a whole.
 
         Parameters
         ----------
+        risk : float or list of float
+            The probability of at least one passage in the whole span.
         newdata : DataFrame or dict, optional
-            Needed if the model has covariates or a varying threshold. With several rows, the
-            distribution's parameters are arrays.
+            The covariates through the span. Each row stands for an equal part of it.
+        years : float, optional
+            The length of the span. For yearly blocks the default is a year for each row.
+        alpha, method, **options
+            As for :meth:`return_level`.
+
+        Returns
+        -------
+        DataFrame
+            ``risk``, ``years``, ``estimate``, ``lower`` and ``upper``.
 
         Examples
         --------
         >>> import evmodels as evm
-        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
-        >>> round(float(res.to_scipy().isf(0.01)), 3)
-        4.688
+        >>> res = evm.GEV.from_formula("sealevel ~ year", evm.datasets.load("fremantle")).fit()
+        >>> res.design_life_level(0.1, {"year": range(1990, 2040)}).round(2)
+           risk  years  estimate  lower  upper
+        0   0.1   50.0      2.16   2.01   2.48
         """
-        parameters = self._parameters(self._chosen_rows(newdata, "The distribution"))
-        values = (self._origin(newdata, parameters), parameters["scale"], parameters["shape"])
-        return freeze(self.model._family, self.model._sign, *(x.squeeze()[()] for x in values))
+        risks = [check_between("risk", x, 0, 1) for x in read_numbers(risk, "risk").tolist()]
+        tail = self._tail(newdata, "The design-life level")
+        if years is None and (newdata is None or tail.per_year != 1):
+            raise DataError("Give the length of the span, as in years=50.")
+        span = float(len(tail.rows)) if years is None else check_between("years", years)
+        how = self._level_uncertainty(alpha, method, options)
+        table = tail.span_levels(np.array(risks), span, how)
+        table.insert(0, "years", span)
+        table.insert(0, "risk", risks)
+        return table
 
-    def pp_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the P-P plot's ``expected``, ``observed``, ``lower`` and ``upper``.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().pp_points().shape
-        (65, 4)
-        """
-        _, standard, residuals = self._standard()
-        with np.errstate(over="ignore"):
-            return envelopes.pp_points(standard.cdf(residuals), alpha)
-
-    def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the Q-Q plot's ``expected``, ``observed``, ``lower`` and ``upper``.
-
-        They are in the data's units if every row has the same distribution, and else on the Gumbel
-        scale (GEV, GEVM) or the exponential scale (GPD). The most extreme value comes last.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().qq_points().shape
-        (65, 4)
-        """
-        if self._varies:
-            _, standard, residuals = self._standard()
-            return envelopes.qq_points(residuals, standard.ppf, alpha)
-        fitted, sign = self._frozen(slice(1)), self.model._sign
-        quantile = fitted.ppf if sign > 0 else lambda p: -fitted.isf(p)
-        points = sign * envelopes.qq_points(sign * self.model.data.endog[:, 0], quantile, alpha)
-        if sign < 0:
-            points[["lower", "upper"]] = points[["upper", "lower"]].to_numpy()
-        return points
-
-    def _frozen(self, rows: Any) -> Any:
-        """The SciPy distribution of some fitted rows."""
-        parameters = self._parameters(self._rows())
-        values = self._origin(self.model.data, parameters), parameters["scale"], parameters["shape"]
-        return freeze(self.model._family, self.model._sign, *(x[rows] for x in values))
-
-    def plot_pp(self, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw the P-P plot of the residuals in a pointwise envelope.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_pp()
-        """
-        from ..plots.probability import plot_points
-
-        return plot_points(self.pp_points(alpha), "P-P plot", "probability", ax)
-
-    def plot_qq(self, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`qq_points` in their pointwise envelope, with the extreme tail at top right.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_qq()
-        """
-        from ..plots.univariate import plot_qq
-
-        if self._varies:
-            return plot_qq(self.qq_points(alpha), self._standard()[0], False, ax)
-        return plot_qq(self.qq_points(alpha), self.model.data.names[0], self.model._sign < 0, ax)
+    def _hazards(self, passed: Array) -> Array:
+        """The hazard of one observation at levels that these shares of the fitted rows pass."""
+        return -np.log1p(-passed)
 
     def plot_return_level(
         self,
@@ -177,13 +221,12 @@ class UnivariateResults(Levels):
         """
         from ..plots.univariate import plot_return_level
 
-        outlook, weight = self._outlook(newdata, "The return level"), self._per_year
-        count = len(outlook.index)
+        tail = self._tail(newdata, "The return level")
+        count = len(tail.rows)
         check_limit("The number of rows of newdata", count, _MOST_CURVES, "Plot fewer curves.")
         if periods is None:
-            most = min(outlook.row(i).hazard(outlook.floor[i], weight) for i in range(count))
-            first = min(2.5, most / 2)
-            periods = -1 / np.expm1(-np.geomspace(first, min(first / 10, 1 / 999.5), 18))
+            first = min(2.5, tail.hazards(tail.floor).min() / 2)
+            periods = period_of(np.geomspace(first, min(first / 10, 1 / 999.5), 18))
         table = self.return_level(periods, newdata, alpha, method, **options)
         labels = ["Fitted"]
         if newdata is not None:
@@ -195,55 +238,45 @@ class UnivariateResults(Levels):
             for i, label in enumerate(labels)
         ]
         points, sign = None, self.model._sign
-        if not self._varies:
+        if not self.model._varies:
             passed = np.arange(self.nobs, 0, -1) / (self.nobs + 1)
-            years = -1 / np.expm1(-weight * self._hazards(passed))
+            years = period_of(tail.per_year * self._hazards(passed))
             points = years, sign * np.sort(sign * self.model.data.endog[:, 0])
         return plot_return_level(curves, points, self.model.data.names[0], alpha, ax)
 
-    def plot_density(self, bins: Any = None, ax: Any = None) -> Figure:
-        """Plot the fitted density over a histogram of the data.
-
-        If the distribution differs between rows, the curve is the mean of the rows' densities.
-
-        Parameters
-        ----------
-        bins : int or array, optional
-            As for ``numpy.histogram``.
-        ax : Axes, optional
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_density()
-        """
-        from ..plots.univariate import plot_density
-
-        y = self.model.data.endog[:, 0]
-        # Up to 1,000 rows, evenly spaced in the order of their medians, stand for all.
-        order = np.argsort(self._frozen(slice(None)).median()) if self._varies else np.zeros(1, int)
-        fitted = self._frozen(order[:: 1 + len(order) // 1000])
-        try:
-            edges = np.histogram_bin_edges(
-                y, min(int(len(y) ** 0.5) + 2, 40) if bins is None else bins
-            )
-        except (TypeError, ValueError) as error:
-            raise DataError(f"bins must be a number of bins or their edges ({error}).") from None
-        margin = 0.1 * np.ptp(y)
-        x = np.linspace(y.min() - margin, y.max() + margin, 400)
-        with np.errstate(all="ignore"):
-            density = fitted.pdf(x[:, None]).mean(axis=1)
-        return plot_density(y, edges, x, density, self.model.data.names[0], self._varies, ax)
-
     def _panels(self) -> list[Callable[..., Any]]:
-        panels: list[Callable[..., Any]] = [self.plot_pp, self.plot_qq, self.plot_density]
         if any(not predictor.design.constant for predictor in self.model.predictors):
-            return [*panels, self.plot_trend]
-        if self._varies or self.model.per_year is None:
-            return panels
+            return [self.plot_trend]
+        if self.model._varies or self.model.per_year is None:
+            return []
         # A figure of checks must not depend on a random stream.
-        method = "delta" if self.method == "lmoments" else None
-        return [*panels, partial(self.plot_return_level, method=method)]
+        return [partial(self.plot_return_level, method="delta" if self.method != "mle" else None)]
+
+    # The summary
+
+    def _facts(self) -> list[tuple[str, Any]]:
+        per_year = self.model.per_year
+        return [
+            *super()._facts(),
+            ("Method", "L-moments" if self.method == "lmoments" else "likelihood"),
+            ("Rows per year", "not known" if per_year is None else f"{per_year:.5g}"),
+        ]
+
+    def _remarks(self) -> list[str]:
+        notes = super()._remarks()
+        if self.method == "lmoments":
+            notes.append(
+                "The estimates are by L-moments. The log-likelihood is evaluated at them and is "
+                "not a maximum."
+            )
+        if self.model._penalty is not None:
+            notes.append(
+                f"The shape is penalised by {self.model._penalty}. Errors and intervals include "
+                "the penalty; the log-likelihood does not."
+            )
+        if self.model.per_year is None:
+            notes.append(f"Return levels need per_year, as {self.model._yearly.reason}.")
+        return notes
 
 
 def _short(value: Any) -> str:

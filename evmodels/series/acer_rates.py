@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
+from ..inference.uncertainty.methods import critical
 from .acer_counts import Counts
 
 #: Above this count the Wilson-Hilferty form of a Poisson bound is right to six digits.
@@ -104,6 +105,6 @@ class Pool:
             distinct, places = np.unique(freedom.ravel(), return_inverse=True)
             error *= special.stdtrit(distinct, 1 - alpha / 2)[places].reshape(freedom.shape)
         else:
-            error *= special.ndtri(1 - alpha / 2)
+            error *= critical(alpha)
         upper = np.where(events > 0, rate + error, divide(-np.log(alpha / 2), exposure))
         return rate, np.maximum(rate - error, 0), np.minimum(upper, 1)

@@ -20,6 +20,7 @@ from ..errors import (
 )
 from ..formula.columns import as_frame, get_column
 from ..inference.uncertainty.bootstrap import MAX_REPLICATES, generator
+from ..inference.uncertainty.methods import percentiles
 from .blocks import first_maxima
 from .dates import record_times
 from .origin import KIND, Yearly, contradiction, marks, rows_per_year
@@ -250,7 +251,7 @@ def extremal_index(
             waits = np.diff(np.cumsum(record.present)[rows]).astype(float)  # in observed time
             estimate, between, draws = _intervals(waits, nboot, rng)
         clusters = int(between.sum()) + 1
-        lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2])
+        lower, upper = percentiles(draws, alpha)
         # Resampling cannot produce a kind of cluster that was not seen; this share could be unseen.
         lower = min(lower, estimate * (alpha / 2) ** (1 / clusters))
         constant = np.nan if record.constant is None else record.constant

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from ...distributions.kernels import flip as flip
 from ...errors import DataError, check_limit
 from ..arguments import read_array
 from ..base import MAX_DIM
@@ -41,12 +42,6 @@ def check_coefficients(coefficients: Any) -> Array:
     a = a / sums[:, None]
     a.flags.writeable = False
     return a
-
-
-@np.errstate(all="ignore")
-def flip(x: Array) -> Array:
-    """Turn ``-log p`` into ``-log(1 - p)``, accurately at both ends. It is its own inverse."""
-    return np.where(x < 0.7, -np.log(-np.expm1(-x)), -np.log1p(-np.exp(-x)))
 
 
 def times(weights: Any, x: Array) -> Array:

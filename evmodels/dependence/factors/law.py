@@ -9,19 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
+from ...distributions.margins import SCALES
 from ...errors import DataError, check_choice, check_count, check_limit
 from ...inference.uncertainty.bootstrap import generator
 from ..arguments import read_array, read_points
 from ..base import MAX_DRAWS, plain
 from . import algebra
-from .algebra import flip
-
-#: For each kind of margin, the map to ``-log`` of the distribution function, and back.
-MARGINS: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
-    "frechet": (lambda z: 1 / z, lambda x: 1 / x),
-    "exponential": (flip, flip),
-    "uniform": (lambda u: np.abs(np.log(np.minimum(u, 1.0))), lambda x: np.exp(-x)),
-}
 
 
 class FactorLaw:
@@ -93,7 +86,7 @@ class FactorLaw:
         margins : {"frechet", "exponential", "uniform"}
             The scale of the draws. Each is an increasing function of the others.
         """
-        back = MARGINS[check_choice("margins", margins, MARGINS)][1]
+        back = SCALES[check_choice("margins", margins, SCALES)][1]
         size = check_count("n", n, least=0) * self.dim
         check_limit("The number of values to draw", size, MAX_DRAWS, "Draw in batches.")
         with np.errstate(all="ignore"):
@@ -197,7 +190,7 @@ class FactorLaw:
         return 1 - q, np.asarray(self.sf(np.stack([q, q], axis=-1), "uniform"))
 
     def _probability(self, function: Callable[[Array], Array], points: Any, margins: str) -> Any:
-        forth = MARGINS[check_choice("margins", margins, MARGINS)][0]
+        forth = SCALES[check_choice("margins", margins, SCALES)][0]
         levels = read_points(points, "points", self.dim)
         with np.errstate(all="ignore"):
             x = forth(np.where(levels > 0, levels, 0.0).reshape(-1, self.dim))

@@ -25,6 +25,7 @@ from ...errors import (
 )
 from ...formula.reading import prepare
 from ...inference.uncertainty.bootstrap import MAX_REPLICATES, replicate
+from ...inference.uncertainty.methods import percentiles
 from ..base import MAX_DIM, Dependence, harmonic
 from ..factors.max_linear import MaxLinear
 from ..quadrature import simplex_points
@@ -144,7 +145,7 @@ class Empirical(Dependence):
             return statistic(again).to_numpy()
 
         draws = replicate(resample, nboot, rng, progress=progress)
-        lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull")
+        lower, upper = percentiles(draws, alpha, "weibull")
         return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
 
     @property

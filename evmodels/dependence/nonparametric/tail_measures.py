@@ -11,6 +11,7 @@ from scipy import special, stats
 from ..._typing import Array
 from ...errors import DataError, check_between, check_choice, check_limit, checks_keywords, listing
 from ...formula import prepare
+from ...inference.uncertainty.methods import normal_band
 from ..base import MAX_DIM
 
 if TYPE_CHECKING:
@@ -102,8 +103,7 @@ class _Sample:
 
     def normal_table(self, estimate: Array, error: Array, least: Any, alpha: float) -> pd.DataFrame:
         """A table with a normal band, all held between ``least`` and 1."""
-        spread = special.ndtri(1 - check_between("alpha", alpha, 0, 1) / 2) * error
-        return self.table(*(np.clip(estimate + k * spread, least, 1) for k in (0, -1, 1)))
+        return self.table(*np.clip(normal_band(estimate, error, alpha), least, 1))
 
 
 @checks_keywords

@@ -1,5 +1,5 @@
 """Many small likelihoods of one distribution, solved in step."""
 
-from .solver import IRREGULAR_SHAPE, SHAPE_BOUNDS, Fits, Solved, Status, fit
+from .solver import Fits, Solved, Status, can_solve, fit
 
-__all__ = ["IRREGULAR_SHAPE", "SHAPE_BOUNDS", "Fits", "Solved", "Status", "fit"]
+__all__ = ["Fits", "Solved", "Status", "can_solve", "fit"]

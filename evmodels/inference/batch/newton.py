@@ -1,4 +1,4 @@
-"""Newton's method on many small GEV or GPD likelihoods in step.
+"""Newton's method on many small likelihoods in step.
 
 The series are the last axis of every array. All arithmetic is elementwise over them, and each has
 its own step length and stops by itself, so no series has any effect on another.
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...autodiff import variables
-from ...distributions import kernels
+from ...distributions import Distribution, kernels
 from .ragged import Column, Ragged, runs, times
 from .stacked import backward, dot, forward, safe_cholesky
 
@@ -27,6 +27,11 @@ _TOWARDS_BOUND = 0.7  # the share of the way to a bound of the shape that one st
 _AT_BOUND = 1e-4
 
 
+def roles(distribution: Distribution) -> range:
+    """Return which of the location, the log scale and the shape a distribution has."""
+    return range(not distribution.located, 2 + len(distribution.shapes))
+
+
 def by_size_of_shape(shape: Array) -> tuple[Array, Array]:
     """Part the shapes near zero from the rest, as one of them changes the kernels' formulas."""
     small = abs(shape) < kernels.SMALL_SHAPE
@@ -35,13 +40,16 @@ def by_size_of_shape(shape: Array) -> tuple[Array, Array]:
 
 @dataclass
 class Likelihoods:
-    """Series with, for each of the three predictors, orthonormal columns and an offset."""
+    """Series with, for each of the three predictors, orthonormal columns and an offset.
+
+    A predictor that the distribution lacks has neither.
+    """
 
     layout: Ragged
     y: Array
     columns: list[list[Column]]
     offsets: list[Array | None]
-    maxima: bool
+    distribution: Distribution
 
     def __post_init__(self) -> None:
         edges = np.cumsum([0, *map(len, self.columns)]).tolist()
@@ -55,7 +63,7 @@ class Likelihoods:
             return [None if column is None else column[at] for column in columns]
 
         columns = [cut(block) for block in self.columns]
-        return Likelihoods(layout, self.y[at], columns, cut(self.offsets), self.maxima)
+        return Likelihoods(layout, self.y[at], columns, cut(self.offsets), self.distribution)
 
     def predictor(self, which: int, theta: Array) -> Array:
         coef = theta[self.blocks[which]]
@@ -91,15 +99,22 @@ class Likelihoods:
         return llf, score, information
 
     def _sums(self, theta: Array) -> tuple[Array, Array, Array]:
-        loc, log_scale, shape = variables(*(self.predictor(k, theta) for k in range(3)))
-        jet = kernels.log_density(self.y, loc, log_scale, shape, self.maxima)
-        terms = [(k, column) for k in range(3) for column in self.columns[k]]
+        own = roles(self.distribution)
+        jet = self.distribution.logpdf(self.y, *variables(*(self.predictor(k, theta) for k in own)))
+        grad, hess = jet.grad, jet.hess
+        if (
+            hess is None
+            or hess.shape != (len(own), len(own), len(self.y))
+            or grad.shape != hess.shape[1:]
+        ):
+            grad, hess = jet.dense(len(own))
+        terms = [(i, column) for i, k in enumerate(own) for column in self.columns[k]]
         total = self.layout.sum
         score, information = np.empty(theta.shape), np.empty((self.size, *theta.shape))
         for i, (k, column) in enumerate(terms):
-            score[i] = total(times(jet.grad[k], column))
+            score[i] = total(times(grad[k], column))
             for j, (other, by) in enumerate(terms[: i + 1]):
-                curvature = total(times(times(jet.hess[k, other], column), by))
+                curvature = total(times(times(hess[k, other], column), by))
                 information[i, j] = information[j, i] = -curvature
         return total(jet.value), score, information
 

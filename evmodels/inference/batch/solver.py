@@ -1,4 +1,4 @@
-"""Maximum likelihood for many GEV or GPD series at once, on arrays.
+"""Maximum likelihood for many series of one distribution at once, on arrays.
 
 Each series is standardised, started from its own L-moments and solved by Newton's method on exact
 derivatives. Its result is the same, to the bit, whichever other series share the call and wherever
@@ -15,18 +15,14 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ...distributions import lmoments
-from ...errors import check_choice
-from .newton import LOC, LOG_SCALE, SHAPE, Likelihoods, Optima, maximise
+from ...distributions import Distribution, gev
+from ...distributions.links import IDENTITY
+from .newton import LOC, LOG_SCALE, SHAPE, Likelihoods, Optima, maximise, roles
 from .ragged import Column, Ragged, runs, times
 from .stacked import cholesky, dot, forward
 
-#: For a shape without covariates. One with covariates must stay above -1 in every row.
-SHAPE_BOUNDS = (-0.99, 5.0)
-IRREGULAR_SHAPE = -0.5
-
 _SLAB = 2**18  # values solved in step, which bounds the working memory
-_OTHER_SHAPES = (0.0, -0.6, 0.8)  # starts for the series in which the first finds no maximum
+_OTHER_SHAPES = (0.0, -0.6, 0.8)  # from the shape's own start, where the first finds no maximum
 
 
 class Status(IntEnum):
@@ -42,15 +38,19 @@ class Status(IntEnum):
     COLLINEAR = 7
     INVALID = 8
 
-    @property
-    def reason(self) -> str:
-        """The cause, as a sentence for the user."""
-        return _REASONS[self]
+    def reason(self, distribution: Distribution) -> str:
+        """Return the cause, as a sentence for the user."""
+        ends = [
+            x
+            for shape in distribution.shapes
+            for x in zip(("below", "above"), shape.regular, strict=True)
+        ]
+        return _REASONS[self].format(" or ".join(f"{k} {x:g}" for k, x in ends if np.isfinite(x)))
 
 
 _REASONS = (
     "",
-    "The shape is below -0.5, where standard errors and intervals from them are unreliable.",
+    "The shape is {}, where standard errors and intervals from them are unreliable.",
     "The shape ran to its bound, so the likelihood has no maximum. Fix the shape or use more data.",
     "No maximum of the likelihood was found. Look for outliers and ties, or fit a simpler model.",
     "There are no usable values.",
@@ -68,7 +68,7 @@ class Fits:
     Attributes
     ----------
     coef : ndarray of shape (m, p)
-        Coefficients of the location (GEV only), the **log** scale and the shape, in that order and
+        Coefficients of any location, the **log** scale and the shape, in that order and
         in the units of the data and designs. Fixed ones are included. With status ``BOUND`` or
         ``NOT_CONVERGED`` they are where the search stopped; with a later status they are NaN.
     root : ndarray of shape (m, p, p)
@@ -111,28 +111,33 @@ class Solved:
     bounds: tuple[float, float]
 
 
+def can_solve(distribution: Distribution) -> bool:
+    """Say whether a batch can fit a distribution: it has at most one shape, with no link."""
+    return [shape.link for shape in distribution.shapes] in ([], [IDENTITY])
+
+
 @np.errstate(all="ignore")
 def fit(
     y: Array,
-    family: str = "gev",
+    distribution: Distribution = gev,
     designs: Sequence[Array | None] | None = None,
     fixed: Mapping[int, float] | None = None,
     *,
     counts: Array | None = None,
     then: Callable[[Solved], None] | None = None,
 ) -> Fits:
-    """Fit one GEV or GPD specification to each of many series. A bad series only gets a status.
+    """Fit one specification to each of many series. A bad series only gets a status.
 
     Parameters
     ----------
     y : ndarray of shape (m, n)
-        A series in each row, with NaN for missing values: maxima for ``"gev"`` (negate minima, and
-        then the location's coefficients), or excesses over the threshold for ``"gpd"``.
-    family : {"gev", "gpd"}
+        A series in each row, with NaN for missing values: maxima (negate minima, and then the
+        location's coefficients), or excesses over a threshold.
+    distribution : Distribution
+        One for which :func:`can_solve` holds.
     designs : sequence, optional
-        A design for each predictor: location, log scale and shape for the GEV; log scale and shape
-        for the GPD. Each is None (a constant), of shape ``(n, k)`` (shared by the series) or of
-        shape ``(m, n, k)``, and includes its own intercept. Rows with NaN are dropped.
+        A design for each of its parameters. Each is None (a constant), of shape ``(n, k)`` (shared
+        by the series) or ``(m, n, k)``, and includes its own intercept. Rows with NaN are dropped.
     fixed : mapping, optional
         Values by position in ``coef``, so a fixed scale is given as its logarithm.
     counts : ndarray of shape (m,), optional
@@ -144,20 +149,17 @@ def fit(
     --------
     >>> y = np.random.default_rng(1).gumbel(10, 2, size=(3, 200))
     >>> y[2] = 7.0
-    >>> fits = fit(y, "gev", fixed={2: 0.0})
+    >>> fits = fit(y, gev, fixed={2: 0.0})
     >>> [Status(code).name for code in fits.status]
     ['OK', 'OK', 'CONSTANT']
     >>> fits.coef[:, 0].round()
     array([10., 10., nan])
     """
-    maxima = check_choice("family", family, ("gev", "gpd")) == "gev"
-    y, fixed = np.asarray(y), dict(fixed or {})
-    designs = [None] * (2 + maxima) if designs is None else designs
-    if len(designs) != 2 + maxima or y.ndim != (2 if counts is None else 1):
+    y, fixed, own = np.asarray(y), dict(fixed or {}), roles(distribution)
+    designs = [None] * len(own) if designs is None else designs
+    if len(designs) != len(own) or y.ndim != (2 if counts is None else 1):
         raise ValueError("Give a row of y for each series and a design for each predictor.")
-    blocks = [_columns(design, y.shape) for design in designs]
-    if not maxima:
-        blocks.insert(LOC, [])
+    blocks = [_columns(designs[own.index(k)], y.shape) if k in own else [] for k in range(3)]
     size = sum(map(len, blocks))
     if not set(fixed) <= set(range(size)):
         raise ValueError(f"The keys of fixed must be positions from 0 to {size - 1}.")
@@ -176,7 +178,9 @@ def fit(
         if len(series):
             values = np.asarray(y[at], dtype=float).ravel()
             part = [[c if c is None else c[at].ravel() for c in block] for block in blocks]
-            solved = _fit_slab(out, series, Ragged(lengths[series]), values, part, fixed, maxima)
+            solved = _fit_slab(
+                out, series, Ragged(lengths[series]), values, part, fixed, distribution
+            )
             if solved is not None and then is not None:
                 then(solved)
     return out
@@ -196,11 +200,11 @@ def _fit_slab(
     y: Array,
     blocks: list[list[Column]],
     fixed: dict[int, float],
-    maxima: bool,
+    distribution: Distribution,
 ) -> Solved | None:
     """Drop missing rows, set hopeless series aside, and write the fits of the rest into ``out``."""
     free = np.array([j for j in range(out.coef.shape[1]) if j not in fixed], dtype=int)
-    present, invalid = ~np.isnan(y), np.isinf(y) if maxima else np.isinf(y) | (y < 0)
+    present, invalid = ~np.isnan(y), np.isinf(y) if distribution.located else np.isinf(y) | (y < 0)
     for column in (c for block in blocks for c in block if c is not None):
         present &= ~np.isnan(column)
         invalid |= np.isinf(column)
@@ -219,15 +223,17 @@ def _fit_slab(
         y, blocks = y[keep], [[c if c is None else c[keep] for c in block] for block in blocks]
         series, layout = series[usable], Ragged(nobs[usable])
 
-    problem, origin, transform, unit, status = _standardise(layout, y, blocks, fixed, maxima)
+    problem, origin, transform, unit, status = _standardise(layout, y, blocks, fixed, distribution)
     out.status[series] = status
     usable = np.flatnonzero(status == Status.OK)
     if not len(usable):
         return None
     problem, series = problem.select(usable), series[usable]
-    bounds = SHAPE_BOUNDS if problem.plain_shape else (-1.0, np.inf)
+    shape = (distribution.shapes or gev.shapes)[0]  # which has no effect if there is none
+    bounds = shape.bounds if problem.plain_shape else shape.bounded
     best = _search(problem, bounds)
-    irregular = problem.shape_range(best.theta)[0] < IRREGULAR_SHAPE
+    least, most = problem.shape_range(best.theta)
+    irregular = (least < shape.regular[0]) | (most > shape.regular[1])
     out.status[series] = np.select(
         [best.at_bound, ~best.converged, irregular & bool(problem.columns[SHAPE])],
         [Status.BOUND, Status.NOT_CONVERGED, Status.IRREGULAR],
@@ -247,7 +253,11 @@ def _fit_slab(
 
 
 def _standardise(
-    layout: Ragged, y: Array, blocks: list[list[Column]], fixed: dict[int, float], maxima: bool
+    layout: Ragged,
+    y: Array,
+    blocks: list[list[Column]],
+    fixed: dict[int, float],
+    distribution: Distribution,
 ) -> tuple[Likelihoods, Array, Array, Array, Array]:
     """Rid each series of its units and trend, and make its free columns orthonormal.
 
@@ -286,7 +296,7 @@ def _standardise(
         level = _project(layout, bases[LOG_SCALE], log_unit)
         offsets[LOG_SCALE] = layout.combine(bases[LOG_SCALE], level, offsets[LOG_SCALE]) - log_unit
 
-    problem = Likelihoods(layout, y / layout.spread(unit), bases, offsets, maxima)
+    problem = Likelihoods(layout, y / layout.spread(unit), bases, offsets, distribution)
     origin = np.zeros((problem.size, count))
     transform = np.zeros((problem.size, problem.size, count))
     for block_of, inverse, shift in zip(
@@ -310,7 +320,8 @@ def _search(problem: Likelihoods, bounds: tuple[float, float]) -> Optima:
     """Climb from the L-moment estimates, and from other shapes where that finds no maximum."""
     series = np.arange(len(problem.layout.counts))
     best = maximise(problem, _start(problem, None), series, bounds)
-    for shape in _OTHER_SHAPES:
+    others = [s.start + away for s in problem.distribution.shapes for away in _OTHER_SHAPES]
+    for shape in (x for x in others if bounds[0] < x < bounds[1]):
         series = np.flatnonzero(~best.converged)
         if not len(series):
             break
@@ -324,14 +335,11 @@ def _search(problem: Likelihoods, bounds: tuple[float, float]) -> Optima:
 def _start(problem: Likelihoods, shape: float | None) -> Array:
     """Return parameters near the L-moment estimates, whose support holds every value."""
     layout, count = problem.layout, len(problem.layout.counts)
+    law, own = problem.distribution, roles(problem.distribution)
     guess: Any = np.zeros((3, count))
     for series, values in layout.rectangles(problem.y):
-        if problem.maxima:
-            found = lmoments.gev_start(values) if shape is None else lmoments.gev(values, shape)
-            guess[:, series] = found
-        else:
-            found2 = lmoments.gpd_start(values) if shape is None else lmoments.gpd(values, shape)
-            guess[1:, series] = found2
+        found = law.start(values) if shape is None else law.lmoments(values, shape)
+        guess[own.start : own.stop, series] = found
     guess[LOG_SCALE] = np.log(guess[LOG_SCALE])
     guess[:, ~np.isfinite(guess).all(axis=0)] = 0.0
 
@@ -351,10 +359,9 @@ def _start(problem: Likelihoods, shape: float | None) -> Array:
     for attempt in range(60):
         loc, log_scale, xi = (part.predictor(k, theta[:, series]) for k in range(3))
         z = (part.y - loc) * np.exp(-log_scale)
-        tight = part.layout.min(xi * z) < -0.95
-        if problem.maxima and problem.columns[LOG_SCALE]:
-            # Far below the location the density vanishes so fast that Newton's steps are tiny.
-            tight |= part.layout.min(z) < -8
+        lowest = part.layout.min(law.logpdf(z / 0.95, *law.standard(*[xi] * len(law.shapes))))
+        # Where the density vanishes as fast as below a Gumbel's mode, Newton's steps are tiny.
+        tight = ~(lowest > (-4500 if problem.columns[LOG_SCALE] else -np.inf))
         if not tight.any():
             break
         side = np.sign(part.layout.mean(xi))[tight]

@@ -1,13 +1,13 @@
-"""Intervals from a profile likelihood."""
+"""Profile-likelihood limits of one parameter, by refits that hold it at trial values."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
-from ...errors import warn
+from .methods import critical
 
 #: The search gives up this many Wald half-widths from the estimate.
 _FARTHEST = 1e4
@@ -17,10 +17,25 @@ class ProfileFailure(Exception):
     """The constrained fit at some value found no maximum."""
 
 
-def _limit(
-    deviance: Callable[[float], float], estimate: float, step: float, bound: float, z: float
+def walk(
+    deviance: Callable[[float], float], estimate: float, step: float, bound: float, alpha: float
 ) -> float:
-    """Walk from the estimate in the direction of ``step`` until the deviance reaches ``z**2``."""
+    """Walk from the estimate until a profile deviance reaches its chi-squared limit.
+
+    Parameters
+    ----------
+    deviance : callable
+        Twice the drop in the log-likelihood when the quantity is held at a value. It raises
+        ``ProfileFailure`` if it cannot tell, and is called at values that move gradually outwards.
+    step : float
+        A rough standard error, with the sign of the side that is wanted.
+    bound : float
+        The end of the quantity's range on that side, which is the limit if none comes before it.
+
+    The limit is infinite if the data set none, and NaN if the profile cannot be followed.
+    """
+    z = critical(alpha)
+    step *= 0.6 * z
     known = {estimate: -z}
 
     def excess(x: float) -> float:
@@ -43,38 +58,3 @@ def _limit(
             continue
         inner, step = outer, step * 1.6
     return bound
-
-
-def interval(
-    deviance: Callable[[float], float],
-    estimate: float,
-    error: float,
-    alpha: float,
-    bounds: tuple[float, float] = (-np.inf, np.inf),
-    name: str = "the parameter",
-) -> tuple[float, float]:
-    """Find where a profile deviance reaches its chi-squared limit on each side of the estimate.
-
-    Parameters
-    ----------
-    deviance : callable
-        Twice the drop in the log-likelihood when the quantity is held at a value. It raises
-        ``ProfileFailure`` if it cannot tell, and is called at values that move gradually outwards.
-    error : float
-        A rough standard error, which sets the first step.
-    bounds : (float, float)
-        The quantity's range. A limit that is not met inside it is the bound itself.
-
-    A limit that is infinite, or NaN because the profile cannot be followed, is warned of.
-    """
-    z = float(special.ndtri(1 - alpha / 2))
-    low, high = (
-        _limit(deviance, estimate, sign * 0.6 * z * error, bound, z)
-        for sign, bound in zip((-1, 1), bounds, strict=True)
-    )
-    for side, limit in (("lower", low), ("upper", high)):
-        if np.isnan(limit):
-            warn(f"The profile likelihood of {name} cannot be followed to its {side} limit.")
-        elif np.isinf(limit):
-            warn(f"The data set no {side} limit on {name}: its profile likelihood stays high.")
-    return low, high

@@ -29,12 +29,8 @@ def pp_points(probabilities: Array, alpha: float = 0.05) -> pd.DataFrame:
     )
 
 
-def exponential_quantile(p: Array) -> Array:
-    return -np.log1p(-p)
-
-
 def qq_points(
-    values: Array, quantile: Callable[[Array], Array] = exponential_quantile, alpha: float = 0.05
+    values: Array, quantile: Callable[[Array], Array], alpha: float = 0.05
 ) -> pd.DataFrame:
     """Return the same columns for values from the distribution with the given quantile function."""
     points = pp_points(values, alpha)

@@ -8,17 +8,19 @@ serves covariates, fixed values, spans of years and products of independent fits
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from ..._typing import Array
 from .. import newton
 from ..engine import Fit
 from ..newton import Point
+from .methods import critical, standard_errors
 
 #: The value, the gradient and the Hessian of a function of the joined coordinates.
-Quantity = Callable[[Array], tuple[float, Array, Array]]
+Derivatives = Callable[[Array], tuple[float, Array, Array]]
 
 _ROUNDS = 30
 #: The search ends this near the contour, in standard errors. The limit's error is its square.
@@ -33,13 +35,17 @@ class Joined:
         ends = np.cumsum([len(fit.beta) for fit in fits])
         self.spans = [slice(end - len(fit.beta), end) for fit, end in zip(fits, ends, strict=True)]
         self.beta = np.concatenate([fit.beta for fit in fits])
-        self.cov = linalg.block_diag(*(fit.cov for fit in fits))
+        self.coefficients = np.concatenate([fit.coefficients for fit in fits])
+        self.blocks = [block for fit in fits for block in fit.problem.blocks]
         self.low = np.concatenate([fit.problem.low for fit in fits])
         self.high = np.concatenate([fit.problem.high for fit in fits])
-        blocks = [block for fit in fits for block in fit.problem.free]
-        proper = [block.predictor.attainable[1] for block in blocks for _ in range(block.size)]
+        proper = [b.predictor.attainable[1] for b in self.blocks for _ in range(b.size)]
         #: The upper bounds that only stop a search, and are no proper values.
         self.guards = np.where(proper, np.inf, self.high)
+
+    @cached_property
+    def cov(self) -> Array:
+        return linalg.block_diag(*(fit.cov for fit in self.fits))
 
     def drop(self, beta: Array) -> Point:
         """Return the fall of the penalised log-likelihood from its top, with two derivatives."""
@@ -52,18 +58,14 @@ class Joined:
             hessian[span, span] = curvature + np.diag(fit.weights)
         return total, gradient, hessian
 
-    def error(self, gradient: Array) -> float:
-        """Return the delta-method standard error of a function with the given gradient."""
-        return float(np.sqrt(np.maximum(gradient @ self.cov @ gradient, 0.0)))
-
 
 class _Search:
     """The method of multipliers for one limit. Heights and distances are in standard errors."""
 
-    def __init__(self, joined: Joined, quantity: Quantity, z: float, side: int) -> None:
+    def __init__(self, joined: Joined, quantity: Derivatives, z: float, side: int) -> None:
         self.joined, self.quantity, self.z = joined, quantity, z
         self.estimate, self.gradient, _ = quantity(joined.beta)
-        self.reach = side * joined.error(self.gradient)
+        self.reach = side * float(standard_errors(self.gradient, joined.cov))
         self._last: tuple[bytes, Point, Point] | None = None
 
     def _measure(self, beta: Array) -> tuple[Point, Point]:
@@ -124,12 +126,12 @@ class _Search:
 
 
 @np.errstate(all="ignore")
-def limit(joined: Joined, quantity: Quantity, alpha: float, side: int) -> float:
+def limit(joined: Joined, quantity: Derivatives, alpha: float, side: int) -> float:
     """Return the lower (``side=-1``) or upper (``side=1``) limit of a quantity.
 
     It is infinite if only the upper guard of a parameter stops it, and NaN if it is not found.
     """
-    search = _Search(joined, quantity, float(special.ndtri(1 - alpha / 2)), side)
+    search = _Search(joined, quantity, critical(alpha), side)
     if not abs(search.reach) > 0:
         return search.estimate if search.reach == 0 else np.nan
     found = search.run(stiffness=3)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .cascade import Cascade
-from .dependence_fit import Joint
+from .dependence_fit import DependenceFit
 from .layout import FEWEST_REALIZATIONS, Layout
-from .tail_fit import Margin
+from .tail_fit import TailFit
 
 #: A finding goes into the summary; all but a NOTE also warn; a FAILURE is not to be trusted.
 NOTE, DOUBT, FAILURE = "note", "doubt", "failure"
@@ -44,7 +44,7 @@ def of_cascade(cascade: Cascade, what: str) -> Finding:
     )
 
 
-def of_margin(margin: Margin, highest: float) -> Iterator[Finding]:
+def of_margin(margin: TailFit, highest: float) -> Iterator[Finding]:
     """Judge one tail; ``highest`` is the series' greatest signed value."""
     name, sign, general = repr(margin.curves.name), margin.curves.sign, margin.tail.general
     advice = "Try a more extreme tail_marker" + ("." if general else " or tail='general'.")
@@ -91,7 +91,7 @@ def of_margin(margin: Margin, highest: float) -> Iterator[Finding]:
     yield of_cascade(margin.cascade, name)
 
 
-def of_joint(joint: Joint) -> Iterator[Finding]:
+def of_joint(joint: DependenceFit) -> Iterator[Finding]:
     if not joint.solved:
         yield FAILURE, "The fit of the dependence did not converge. Try family='logistic'."
     values = joint.natural(joint.coef)[0]

@@ -15,7 +15,7 @@ from ...series.acer_rates import divide
 from .cascade import Cascade, compare
 from .layout import Layout
 from .least_squares import EXACT, ROUGH, differences, minimise
-from .tail_fit import Margin
+from .tail_fit import TailFit
 
 FAMILIES: dict[str, type[Family]] = {
     "logistic": Logistic,
@@ -24,7 +24,7 @@ FAMILIES: dict[str, type[Family]] = {
 _LEVELS, _FEWEST_EVENTS, _LARGEST_S = 10, 8, 50.0
 
 
-class Joint:
+class DependenceFit:
     """A family fitted to ``rate(x, y) = exponent(rate(x), rate(y))`` in the joint tail.
 
     All three rates are empirical, so their shared noise cancels. Each is taken as
@@ -33,7 +33,7 @@ class Joint:
     The coefficients are ``1 / s`` and any asymmetries.
     """
 
-    def __init__(self, layout: Layout, margins: list[Margin], family: type[Family]) -> None:
+    def __init__(self, layout: Layout, margins: list[TailFit], family: type[Family]) -> None:
         self.family, self.blocks = family, margins[0].blocks
         first = margins[0]
         orders, self.k = first.curves.orders, first.k
@@ -140,7 +140,7 @@ class Joint:
         return float(low), float(high), float(np.linalg.norm(pulls[0] - pulls[1]))
 
 
-def _levels(margin: Margin) -> Array:
+def _levels(margin: TailFit) -> Array:
     """Return levels whose events fall by equal factors, from a third of those at the marker."""
     most = max(margin.marker_events / 3, _FEWEST_EVENTS)
     targets = np.geomspace(most, max(min(_FEWEST_EVENTS, most / 4), most / 100), _LEVELS)

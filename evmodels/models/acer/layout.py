@@ -13,6 +13,8 @@ import pandas as pd
 from ..._typing import Array
 from ...errors import DataError, DataWarning, check_between, check_count, check_limit, warn
 from ...formula import ModelData
+from ...series.acer_counts import count
+from ...series.acer_rates import Pool
 from ...series.acer_record import Record, Survey, survey
 from ...series.origin import Yearly, contradiction
 from ...series.sampling import Sampling, infer_sampling
@@ -88,6 +90,22 @@ class Layout:
         """Return the least and the greatest signed value of a series."""
         low, high = self.survey.lowest[:, series], self.survey.highest[:, series]
         return float(np.nanmin(low)), float(np.nanmax(high))
+
+    def pool(self, signed: list[Any], orders: list[int], conditional: bool) -> Pool:
+        """Count the windows at signed levels, and pool the realizations."""
+        counts = count(self.record, signed, orders, self.bounds)
+        pool = Pool(counts, conditional)
+        if not pool.windows.all():
+            raise DataError(
+                f"No window of k = {orders[int(pool.windows.argmin())]} consecutive "
+                f"{'peaks' if self.record.peaks else 'values'} of {self.names[0]!r} lies "
+                "within a realization and between gaps. Use a lower k or fewer realizations."
+            )
+        return pool
+
+    def labels(self, series: int) -> tuple[str, str]:
+        """Return the name of a series, and what its rates are per."""
+        return self.names[series], "peak" if self.record.peaks else "sample"
 
 
 def arrange(source: Source, signs: Array, per_year: Any, peaks: bool) -> Layout:

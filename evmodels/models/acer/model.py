@@ -10,15 +10,15 @@ import pandas as pd
 from ..._typing import Array
 from ...base.model import Model
 from ...errors import DataError, check_between, check_choice, check_count
-from ...series.acer_counts import count
 from ...series.acer_rates import Pool, divide
 from . import arguments, cascade
-from .dependence_fit import FAMILIES, Joint
+from .dependence_fit import FAMILIES, DependenceFit
+from .fit import ACERFit
 from .layout import arrange
 from .pair import ACERPairResults
 from .results import ACERResults
 from .source import read
-from .tail_fit import Curves, Margin, even_levels
+from .tail_fit import Curves, TailFit, even_levels
 from .tails import TAILS
 
 if TYPE_CHECKING:
@@ -117,16 +117,7 @@ class ACER(Model):
         return [np.sort(sign * grid) for sign, grid in zip(self._signs, levels, strict=True)]
 
     def _pool(self, signed: list[Any], orders: list[int]) -> Pool:
-        layout = self._layout
-        counts = count(layout.record, signed, orders, layout.bounds)
-        pool = Pool(counts, self.estimator == "conditional")
-        if not pool.windows.all():
-            raise DataError(
-                f"No window of k = {orders[int(pool.windows.argmin())]} consecutive "
-                f"{'peaks' if layout.record.peaks else 'values'} of {layout.names[0]!r} lies "
-                "within a realization and between gaps. Use a lower k or fewer realizations."
-            )
-        return pool
+        return self._layout.pool(signed, orders, self.estimator == "conditional")
 
     def _flat(self, values: Array) -> Array:
         """Turn an array over orders and signed levels into a column of a table."""
@@ -304,7 +295,7 @@ class ACER(Model):
         orders = cascade.ladder(self.k[:: 1 + len(self.k) // 25], order)
         given = [None] * len(names) if self._given is None else self._signed(self._given)
         margins = [
-            Margin(
+            TailFit(
                 Curves.of(layout, j, orders, given[j]),
                 order,
                 self.estimator == "conditional",
@@ -314,8 +305,9 @@ class ACER(Model):
             for j in range(len(names))
         ]
         if len(names) == 1:
-            return ACERResults(self, margins)
-        return ACERPairResults(self, margins, Joint(layout, margins, FAMILIES[family]))
+            return ACERResults(self, ACERFit(layout, self.k, margins))
+        joint = DependenceFit(layout, margins, FAMILIES[family])
+        return ACERPairResults(self, ACERFit(layout, self.k, margins, joint))
 
     def plot_cascade(self, response: Any = 0, ax: Any = None) -> Figure:
         """Draw one series' empirical rates for each of the model's orders.
@@ -339,8 +331,6 @@ class ACER(Model):
         signed = [grid if i == j else None for i, grid in enumerate(self._signed(self.levels))]
         rates = self._pool(signed, self.k).estimate(0, "normal", 0.05)[0]
         levels = self._signs[j] * signed[j]  # type: ignore[operator]
-        return plot_cascade(levels, dict(zip(self.k, rates, strict=True)), self._axis_labels(j), ax)
-
-    def _axis_labels(self, series: int) -> tuple[str, str]:
-        """The name of a series, and what its rates are per."""
-        return self.endog_names[series], "peak" if self._layout.record.peaks else "sample"
+        return plot_cascade(
+            levels, dict(zip(self.k, rates, strict=True)), self._layout.labels(j), ax
+        )

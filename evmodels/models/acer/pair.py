@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,39 +13,35 @@ from scipy import special
 
 from ..._typing import Array
 from ...dependence.families.family import Family
-from ...errors import DataError, check_choice, check_limit, read_periods
-from ...results.joint import EVENTS
-from ...results.pairs import measures_table
+from ...dependence.joint_law import Event, JointLaw, MaxStable
+from ...errors import DataError
+from ...inference.rows import Rows
+from ...inference.uncertainty import Quantity
+from ...results.joint import JointEvents, measures_table, read_pair
 from ...series.acer_rates import divide
-from .arguments import as_vector
-from .dependence_fit import Joint
+from .dependence_fit import DependenceFit
 from .results import ACERResults
-from .tail_fit import even_levels
+from .tail_fit import YearlyExtreme, even_levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CONTOUR_POINTS, _MOST_CONTOURS = 201, 1000
-#: Yearly events that stand for a level that is always passed.
-_ALWAYS = 600.0
+
+class _YearlyLaw(MaxStable):
+    """A year's two extremes."""
+
+    outside = "lies short of the tail markers"
+    _spread = (10.0, 100.0)
+
+    def check(self, event: Event, points: Array) -> None:
+        if event.given is not None and event.passed is not None and not event.passed[event.given]:
+            # Given that a level is not passed, it matters how far short of its marker each is.
+            for margin, levels in zip(self.margins, points.T, strict=True):
+                cast(YearlyExtreme, margin).fit.check(margin.sign * levels)
+        super().check(event, points)
 
 
-def _chance(passed: tuple[bool, bool], x: Array, y: Array, either: Array) -> Array:
-    """The probability that each level is passed or not, from the expected events of each."""
-    if all(passed):
-        shared = np.exp(-either) * -np.expm1(either - x - y)
-        return np.expm1(-x) * np.expm1(-y) + np.maximum(shared, 0)
-    if any(passed):
-        calm = y if passed[0] else x
-        return np.exp(-calm) * -np.expm1(calm - either)
-    return np.exp(-either)
-
-
-def _event_chance(event: str, x: Array, y: Array, either: Array) -> Array:
-    return _chance((True, True), x, y, either) if event == "both" else -np.expm1(-either)
-
-
-class ACERPairResults(ACERResults):
+class ACERPairResults(ACERResults, JointEvents):
     """Two fitted ACER tails, joined by an extreme value dependence.
 
     Joint probabilities are those of the two series' extremes in one year. **"Both" means that each
@@ -59,9 +55,16 @@ class ACERPairResults(ACERResults):
     0.5
     """
 
+    _event_method, _rows_a_year = "envelope", 1.0
+
     @property
-    def _joint(self) -> Joint:
-        return self._parts[2]
+    def _joint(self) -> DependenceFit:
+        assert self._fit.joint is not None
+        return self._fit.joint
+
+    @property
+    def _signs(self) -> Array:
+        return self._fit.layout.record.signs
 
     @property
     def dependence(self) -> Family:
@@ -71,14 +74,29 @@ class ACERPairResults(ACERResults):
     def _exponentials(self, size: int, rng: np.random.Generator) -> Array:
         return 1 / self.dependence.rvs(size, rng)
 
-    def _yearly(self, coef: Array, signed: list[Array]) -> tuple[Array, Array, Array]:
-        """The expected events in a year: of the first series, of the second, and of either."""
-        trials = self._layout.trials()
-        x, y = (
-            np.where(z == -np.inf, _ALWAYS, trials * np.exp(self._log_rate(j, coef, z)))
-            for j, z in enumerate(signed)
+    def _law(self, rows: Rows, coef: Array | None = None) -> JointLaw:
+        """The law at the estimate, or with a leading axis for rows of coefficients."""
+        values = list(
+            self._joint.natural((self._fit.coef if coef is None else coef)[:, self._fit.spans[2]]).T
         )
-        return x, y, self._joint.exponent(coef[:, self._spans[2]], x, y)
+        margins = [self._fit.yearly(j, coef) for j in (0, 1)]
+        values = values if coef is None else [x[:, None] for x in values]
+        return _YearlyLaw(margins, self._joint.family, values, separate=True)
+
+    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
+        def logit(coef: Array) -> Array:
+            law = self._law(rows, coef)
+            chance = np.nan_to_num(law.chance(event, law.hazards(points)))
+            return special.logit(np.clip(chance, 1e-300, 1 - 1e-16))
+
+        law = self._law(rows)
+        exact = law.chance(event, law.hazards(points))
+
+        def probabilities(band: Array) -> Array:
+            bounds = zip((np.minimum, np.maximum), special.expit(band[1:]), strict=False)
+            return np.array([exact, *(bound(exact, limit) for bound, limit in bounds)])
+
+        return self._fit.quantity(logit).mapped(probabilities)
 
     def joint_rate(self, points: Any) -> Any:
         """Return the fitted surface: the rate per sample at which either level is exceeded.
@@ -94,195 +112,21 @@ class ACERPairResults(ACERResults):
         """
         self._recall_failure()
         values, flat = self.model.data.points(points)
-        x, y = (
-            np.exp(self._log_rate(j, self._coef, self._in_tail(j, values[:, j], strict=True)))
-            for j in (0, 1)
-        )
+        signed = (self._signs * values).T
+        for tail, levels in zip(self._fit.tails, signed, strict=True):
+            tail.check(levels)
+        x, y = (np.exp(t.log_rate(t.coef, z)) for t, z in zip(self._fit.tails, signed, strict=True))
         rates = self._joint.exponent(self._joint.coef, x, y)[0]
         return float(rates[0]) if flat else rates
 
-    def _probability(
+    def plot_contours(  # type: ignore[override]
         self,
-        chance: Callable[..., Array],
-        points: Any,
-        alpha: float | None,
-        options: dict[str, Any],
-        strict: bool = False,
-    ) -> Any:
-        """Evaluate a function of :meth:`_yearly`, with intervals on the logit scale."""
-        self._recall_failure()
-        values, flat = self.model.data.points(points)
-        signed = [self._in_tail(j, values[:, j], strict) for j in (0, 1)]
-
-        @np.errstate(all="ignore")
-        def probability(coef: Array) -> Array:
-            return np.clip(chance(*self._yearly(coef, signed)), 0, 1)
-
-        estimate = probability(self._coef)[0]
-        if np.isnan(estimate).any():
-            raise DataError("The condition has no probability under the fit. Use a milder level.")
-        if alpha is None:
-            if options:
-                raise DataError(f"{next(iter(options))}= concerns the intervals. Give alpha too.")
-            return float(estimate[0]) if flat else estimate
-        method = options.pop("method", "envelope")
-        limits = self._interval(
-            lambda coef: special.logit(
-                np.clip(np.nan_to_num(probability(coef)), 1e-300, 1 - 1e-16)
-            ),
-            alpha,
-            method,
-            options,
-        )
-        lower, upper = special.expit(limits[1:])
-        lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
-        return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
-
-    def _passed(self, above: bool) -> tuple[bool, bool]:
-        first, second = (above == (margin.curves.sign > 0) for margin in self._margins)
-        return bool(first), bool(second)
-
-    def joint_sf(self, points: Any, *, alpha: float | None = None, **options: Any) -> Any:
-        """Return the probability that both of a year's extremes lie above a point.
-
-        Parameters
-        ----------
-        points : array-like, dict or DataFrame
-            Pairs in the data's units, beyond the tail markers.
-        alpha : float, optional
-            Ask for intervals that cover ``1 - alpha``.
-        **options
-            For the intervals: ``method``, ``nboot`` and ``rng``, as in :meth:`return_level`.
-
-        Returns
-        -------
-        float, ndarray or DataFrame
-            With ``alpha``, the columns ``estimate``, ``lower`` and ``upper``.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.ACER(evm.datasets.load("wind")[["DUB", "SHA"]], k=3).fit()
-        >>> round(res.joint_sf({"DUB": 30, "SHA": 32}), 1)
-        0.1
-        """
-        return self._probability(partial(_chance, self._passed(True)), points, alpha, options)
-
-    def joint_cdf(self, points: Any, *, alpha: float | None = None, **options: Any) -> Any:
-        """Return the probability that both lie at or below a point. See :meth:`joint_sf`."""
-        return self._probability(partial(_chance, self._passed(False)), points, alpha, options)
-
-    def _conditional(self, above: bool, points: Any, given: Any, *rest: Any) -> Any:
-        j, passed = self.model.data.position(given), self._passed(above)
-
-        def chance(x: Array, y: Array, either: Array) -> Array:
-            own = (x, y)[j]
-            if passed[j]:
-                return _chance(passed, x, y, either) / -np.expm1(-own)
-            return -np.expm1(own - either) if any(passed) else np.exp(own - either)
-
-        return self._probability(chance, points, *rest, strict=not passed[j])  # type: ignore[misc]
-
-    def conditional_sf(
-        self, points: Any, given: int | str = 0, *, alpha: float | None = None, **options: Any
-    ) -> Any:
-        """Return the chance that one yearly extreme is above its level, given that the other is.
-
-        ``given`` is the name or position of the series that is known to be. The rest is as in
-        :meth:`joint_sf`.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.ACER(evm.datasets.load("wind")[["DUB", "SHA"]], k=3).fit()
-        >>> res.conditional_sf([30, 32], given="DUB") > res.joint_sf([30, 32])
-        True
-        """
-        return self._conditional(True, points, given, alpha, options)
-
-    def conditional_cdf(
-        self, points: Any, given: int | str = 0, *, alpha: float | None = None, **options: Any
-    ) -> Any:
-        """Return what :meth:`conditional_sf` does, with "at or below" for "above"."""
-        return self._conditional(False, points, given, alpha, options)
-
-    def joint_return_period(
-        self, points: Any, event: str = "both", *, alpha: float | None = None, **options: Any
-    ) -> Any:
-        """Return one over the chance that a year passes both levels, or either.
-
-        ``event`` is ``"both"`` or ``"either"``. The rest is as in :meth:`joint_sf`.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.ACER(evm.datasets.load("wind")[["DUB", "SHA"]], k=3).fit()
-        >>> res.joint_return_period([30, 32], "either") < res.joint_return_period([30, 32], "both")
-        True
-        """
-        chance = partial(_event_chance, check_choice("event", event, EVENTS))
-        with np.errstate(divide="ignore", over="ignore"):
-            periods = np.divide(1, self._probability(chance, points, alpha, options))
-        if alpha is not None:
-            return periods.assign(lower=periods["upper"], upper=periods["lower"])
-        return periods if np.ndim(periods) else float(periods)
-
-    def contours(self, periods: Any, event: str = "both") -> pd.DataFrame:
-        """Return the curves on which :meth:`joint_return_period` has the given values.
-
-        These are contours of exceedance probability, not the environmental contours of IFORM.
-
-        Parameters
-        ----------
-        periods : float or array-like
-        event : {"both", "either"}
-
-        Returns
-        -------
-        DataFrame
-            ``period`` and a column for each series, as far as both are beyond their markers.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.ACER(evm.datasets.load("wind")[["DUB", "SHA"]], k=3).fit()
-        >>> list(res.contours([10, 100], event="either"))
-        ['period', 'DUB', 'SHA']
-        """
-        self._recall_failure()
-        check_choice("event", event, EVENTS)
-        years = read_periods(as_vector("periods", periods))
-        check_limit("The number of contours", len(years), _MOST_CONTOURS)
-        for margin in self._margins:
-            self._log_rates_of(margin, years)
-        # Each ray holds the ratio of the two rates fixed, and the chance grows along it.
-        widest = np.log(10 * years if event == "both" else np.full(len(years), 100.0))
-        ratios = np.exp(np.outer(widest, np.linspace(1, -1, _CONTOUR_POINTS))).ravel()
-        rays, asked = np.array([ratios**0.5, ratios**-0.5]), years
-        either = self._joint.exponent(self._joint.coef, *rays)[0]
-        years = years.repeat(_CONTOUR_POINTS)
-        low, high = np.full(len(years), 1e-300), np.full(len(years), 1e6)
-        for _ in range(60):
-            size = np.sqrt(low) * np.sqrt(high)
-            rare = _event_chance(event, size * rays[0], size * rays[1], size * either) * years < 1
-            low, high = np.where(rare, size, low), np.where(rare, high, size)
-        yearly = size * rays
-        inside = np.all(yearly <= [[self._yearly_at_marker(m)] for m in self._margins], axis=0)
-        if lost := set(asked) - set(years[inside]):
-            raise DataError(
-                f"The {min(lost):g}-year contour lies short of the tail markers. Ask for a longer "
-                "period, or fit with less extreme markers."
-            )
-        rates = np.log(yearly[:, inside] / self._layout.trials())
-        levels = [
-            m.curves.sign * m.tail.level(m.coef, rate)[0]
-            for m, rate in zip(self._margins, rates, strict=True)
-        ]
-        columns = ["period", *self.model.endog_names]
-        return pd.DataFrame(np.column_stack([years[inside], *levels]), columns=columns)
-
-    def plot_contours(
-        self, periods: Any = (2, 5, 100), event: str = "both", ax: Any = None
+        periods: Any = (2, 5, 100),
+        event: str = "both",
+        ax: Any = None,
+        *,
+        newdata: Any = None,
+        responses: Any = None,
     ) -> Figure:
         """Draw :meth:`contours` beside the empirical ones, with the block extremes.
 
@@ -296,17 +140,26 @@ class ACERPairResults(ACERResults):
         """
         from ...plots.acer import plot_contours
 
-        fitted, layout = self.contours(periods, event), self._layout
+        fitted, layout = self.contours(periods, event, newdata, responses), self._fit.layout
         grids = [
-            even_levels(m.marker, layout.limits(j)[1], 80) for j, m in enumerate(self._margins)
+            even_levels(m.marker, layout.limits(j)[1], 80) for j, m in enumerate(self._fit.tails)
         ]
-        pool = self.model._pool([np.append(grid, np.inf) for grid in grids], [self.k])
+        pool = layout.pool(
+            [np.append(z, np.inf) for z in grids], [self.k], self._fit.tails[0].conditional
+        )
         yearly = layout.trials() * pool.estimate(-1, "normal", 0.05)[0][0]
-        chance = _event_chance(event, yearly[:-1, -1:], yearly[-1:, :-1], yearly[:-1, :-1])
+        chance, event = -np.expm1(-yearly), "either" if event == "either" else "both"
+        either = chance[:-1, :-1]
+        chance = either if event == "either" else chance[:-1, -1:] + chance[-1:, :-1] - either
         chance[divide(pool.calm, pool.windows)[0, :-1, :-1] < 0.5] = np.nan
-        x, y = (m.curves.sign * grid for m, grid in zip(self._margins, grids, strict=True))
-        longest = self.nobs / self.model.per_year / 3
-        return plot_contours(fitted, (x, y, chance), longest, self.block_extremes, event, ax)
+        x, y = (m.curves.sign * grid for m, grid in zip(self._fit.tails, grids, strict=True))
+        longest = float(layout.survey.kept.sum()) / layout.trials() / 3
+        pair, surfaces = read_pair(self.model.data, responses), [(x, y, chance), (y, x, chance.T)]
+        fitted, extremes = (
+            fitted.iloc[:, [0, pair[0] + 1, pair[1] + 1]],
+            self.block_extremes.iloc[:, pair],
+        )
+        return plot_contours(fitted, surfaces[pair[0]], longest, extremes, event, ax)
 
     def _panels(self) -> list[Callable[..., Any]]:
         plots = (self.plot_cascade, self.plot_tail)

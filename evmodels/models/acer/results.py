@@ -1,31 +1,36 @@
-"""ACER's results for one series: checks against block maxima, and plots."""
+"""ACER's results for one series: rates, return levels and their sensitivity to the marker."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
-from ...errors import DataError, check_choice, check_count, check_limit
-from ...inference.uncertainty import envelopes
+from ...errors import DataError, check_between, read_periods
+from ...inference.uncertainty import Uncertainty
 from ...inference.uncertainty.bootstrap import generator
-from ...results.likelihood import MAX_SIMULATED, TestResult
-from ...series.acer_rates import Pool
-from .levels import ACERLevels
+from ...results.fitted_tail import period_of
+from ...results.levels import Levels
+from ...results.probability_plots import ProbabilityPlots
+from .arguments import as_vector
+from .diagnostics import ACERDiagnostics
+from .estimates import ACEREstimates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ACERResults(ACERLevels):
+class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
     """A tail fitted to the ACER function of one series.
 
     The fit is by least squares, so there is no ``llf``, ``aic`` or likelihood-ratio test. *Blocks*
     are the realizations or, if these are fewer than eight, about 20 parts of the record.
+    ``simulate`` draws new samples of their extremes.
 
     Examples
     --------
@@ -35,172 +40,107 @@ class ACERResults(ACERLevels):
     (True, True)
     """
 
-    @property
-    def _full_blocks(self) -> Array:
-        """The blocks with at least half the usual data; a scrap of a year is of one season."""
-        sizes = self._layout.survey.present
-        return (sizes >= np.median(sizes[sizes > 0]) / 2) & (self._layout.survey.kept > 0)
+    def _read_levels(self, levels: Any) -> Array:
+        single = len(self._fit.tails) == 1
+        return as_vector("levels", levels)[None] if single else super()._read_levels(levels)
 
-    @property
-    def block_extremes(self) -> pd.DataFrame:
-        """The extreme of each series in each block that has at least half the usual data."""
-        layout = self._layout
-        extremes = layout.survey.highest * layout.record.signs
-        return pd.DataFrame(extremes, layout.block_labels, layout.names)[self._full_blocks]
+    def _how(self, newdata: Any, alpha: float, method: Any, options: dict[str, Any]) -> Uncertainty:
+        self._chosen_rows(newdata, "")
+        return self._uncertainty(alpha, "envelope" if method is None else method, options)
 
-    def _residuals(self) -> Array:
-        found, full = self._layout.survey, self._full_blocks
-        rates = [m.rate_anywhere(found.highest[full, j]) for j, m in enumerate(self._margins)]
-        return np.column_stack(rates) * found.kept[full, None]
+    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+        how, periods = self._how(newdata, *choice), as_vector("periods", periods)
+        levels = (self._fit.level(j, periods) for j in range(len(self._fit.tails)))
+        return [_after("period", periods, how.table(level)) for level in levels]
 
-    @property
-    def resid(self) -> Any:
-        """The events that each block is expected to have beyond its own extreme.
+    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+        how, tables = self._how(newdata, *choice), []
+        for j, own in enumerate(self._read_levels(levels)):
+            margin = self._fit.yearly(j)
+            margin.check(signed := margin.sign * own)
+            trials = np.where(signed == -np.inf, np.inf, margin.trials)
+            period = self._fit.rate(j, signed).mapped(partial(np.multiply, trials))
+            tables.append(_after("level", own, how.table(period.mapped(period_of, rising=False))))
+        return tables
 
-        They are unit exponential under the model, and small for extreme values.
-        """
-        extremes = self.block_extremes
-        table = pd.DataFrame(self._residuals(), extremes.index, extremes.columns)
-        return table if table.shape[1] > 1 else table.iloc[:, 0].rename("resid")
+    def fitted_rates(
+        self, levels: Any, *, alpha: float = 0.05, method: str = "envelope", **options: Any
+    ) -> pd.DataFrame:
+        """Return the fitted rate per sample at levels beyond the tail marker.
 
-    def gof(self) -> TestResult:
-        """Test whether the rates stray further from the fitted tail than their noise allows.
-
-        The statistic is the weighted sum of squares over its expectation, which allows for the
-        estimation and for the correlation between levels. For two series it is that of the worse
-        tail, with its p-value doubled.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> evm.ACER(evm.datasets.load("wind")["DUB"]).fit().gof().pvalue > 0.05
-        True
-        """
-        statistic, _, pvalue = min((m.lack_of_fit() for m in self._margins), key=lambda t: t[2])
-        return TestResult(statistic, min(pvalue * len(self._margins), 1.0))
-
-    def _exponentials(self, size: int, rng: np.random.Generator) -> Array:
-        return rng.standard_exponential((size, 1))
-
-    def simulate(self, nsim: int = 1, rng: Seed = None) -> pd.DataFrame:
-        """Draw new samples of :attr:`block_extremes` from the fitted distribution.
+        The keywords are those of :meth:`return_period`. No length of a year is needed.
 
         Returns
         -------
         DataFrame
-            For one series, a column for each sample. For two, a column for each series, and the
-            samples one below the other under the index level ``sample``.
+            ``level``, ``rate``, ``lower`` and ``upper``, after ``response`` for two series.
 
         Examples
         --------
         >>> import evmodels as evm
-        >>> evm.ACER(evm.datasets.load("wind")["DUB"]).fit().simulate(3, rng=1).shape
-        (18, 3)
+        >>> res = evm.ACER(evm.datasets.load("wind")["DUB"]).fit()
+        >>> res.fitted_rates(25, method="delta")["rate"].round(3).tolist()
+        [0.005]
         """
-        self._recall_failure()
-        index = self.block_extremes.index
-        check_limit("nsim times the blocks", check_count("nsim", nsim) * len(index), MAX_SIMULATED)
-        trials = np.tile(self._layout.survey.kept[self._full_blocks], nsim)
-        rates = self._exponentials(len(trials), generator(rng)).T / trials
-        draws = [m.curves.sign * m.level_anywhere(rates[j]) for j, m in enumerate(self._margins)]
-        samples = pd.RangeIndex(nsim, name="sample")
-        if len(draws) == 1:
-            return pd.DataFrame(draws[0].reshape(nsim, -1).T, index, samples)
-        rows = pd.MultiIndex.from_product([samples, index])
-        return pd.DataFrame(np.column_stack(draws), rows, self.model.endog_names)
+        how, tables = self._how(None, alpha, method, options), []
+        for j, own in enumerate(self._read_levels(levels)):
+            self._fit.tails[j].check(signed := self._fit.tails[j].curves.sign * own)
+            tables.append(_after("level", own, how.table(self._fit.rate(j, signed))))
+        return self._by_response(tables).rename(columns={"estimate": "rate"})
 
-    def pp_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the P-P plot of the block extremes, with a pointwise ``1 - alpha`` envelope.
+    def marker_sensitivity(
+        self,
+        period: float = 100,
+        markers: Any = None,
+        response: Any = 0,
+        alpha: float = 0.05,
+        rng: Seed = 0,
+    ) -> pd.DataFrame:
+        """Refit one series from other tail markers, and return its return level at each.
+
+        Parameters
+        ----------
+        period : float
+        markers : array-like, optional
+            By default ten, from near the peak of the rate to well beyond the fitted marker.
+        response : str or int
+            Which of two series.
+        alpha, rng
+            For the intervals, from 200 bootstrap samples.
 
         Returns
         -------
         DataFrame
-            ``expected``, ``observed``, ``lower`` and ``upper``, after ``part`` for two series.
+            ``marker``, the ``events`` there, ``estimate``, ``lower`` and ``upper``. A marker with
+            too few events for a fit has no row.
 
         Examples
         --------
         >>> import evmodels as evm
-        >>> evm.ACER(evm.datasets.load("wind")["DUB"]).fit().pp_points().shape
-        (18, 4)
+        >>> res = evm.ACER(evm.datasets.load("wind")["DUB"]).fit()
+        >>> res.marker_sensitivity(50, markers=[14, 18, 29])["marker"].tolist()
+        [14.0, 18.0]
         """
-        parts = [envelopes.pp_points(np.exp(-x), alpha) for x in self._residuals().T]
-        return self._by_series(parts, "part")
-
-    def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return :meth:`pp_points` on the Gumbel scale, where extreme values are large."""
-        gumbels = -np.log(np.maximum(self._residuals().T, 1e-300))
-        parts = [envelopes.qq_points(x, lambda p: -np.log(-np.log(p)), alpha) for x in gumbels]
-        return self._by_series(parts, "part")
-
-    def _plot_points(self, points: Any, part: Any, kind: str, scale: str, ax: Any) -> Figure:
-        from ...plots.probability import plot_points
-
-        names = self.model.endog_names
-        if part is not None and check_choice("part", part, [*names, "margins"]) in names:
-            names = [part]
-        if "part" in points:
-            points = {name: points[points["part"] == name] for name in names}
-        return plot_points(points, f"{kind} of block extremes", scale, ax)
-
-    def plot_pp(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`pp_points`, of all series or of the one that ``part`` names."""
-        return self._plot_points(self.pp_points(alpha), part, "P-P plot", "probability", ax)
-
-    def plot_qq(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`qq_points`, with the arguments of :meth:`plot_pp`."""
-        return self._plot_points(self.qq_points(alpha), part, "Q-Q plot", "Gumbel quantile", ax)
-
-    def plot_cascade(self, response: Any = 0, ax: Any = None) -> Figure:
-        """Draw one series' empirical rates for the fitted order, and for lower and higher ones.
-
-        ``response`` is the name or position of a series, here and in the other plots.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_cascade()
-        """
-        from ...plots.acer import plot_cascade
-
-        j = self.model.data.position(response)
-        margin = self._margins[j]
-        curves = margin.curves
-        shown = [k for k in curves.orders if k in self.model.k or k <= 8 * self.k]
-        blocks = (curves.counts.take(block) for block in np.flatnonzero(margin.occupied))
-        rates = Pool(blocks, margin.conditional).estimate(0, "normal", 0.05)[0]
-        by_order = {k: rates[curves.orders.index(k)] for k in shown}
-        return plot_cascade(curves.sign * curves.levels, by_order, self.model._axis_labels(j), ax)
-
-    def plot_tail(self, response: Any = 0, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw the fitted rate in its band, over the empirical rates and their intervals.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_tail()
-        """
-        from ...plots.acer import plot_tail
-
-        j = self.model.data.position(response)
-        margin = self._margins[j]
-        sign, grid = margin.curves.sign, margin.curves.levels
-        end = margin.tail.level(margin.coef, np.log([0.02 / self._blocks.windows.sum()]))[0, 0]
-        levels = np.linspace(
-            margin.marker, np.clip(end, grid[-1], grid[-1] + 5 * margin.tail.span), 100
+        j, years = (
+            self.model.data.position(response),
+            np.array([check_between("period", period, 1)]),
         )
-        fitted = self._rate_limits(j, levels, alpha, "envelope", {})
-        first = min(grid[margin.level_with(0.99 * margin.events.max())], margin.marker)
-        columns = np.unique(np.searchsorted(grid, np.linspace(first, grid[-1], 45)))
-        rate, error, _ = (x[0] for x in margin.empirical(self._blocks.once, columns))
-        half = self._blocks.quantile(alpha) * error
-        return plot_tail(
-            np.vstack([sign * grid[columns], rate, rate - half, rate + half]),
-            np.vstack([sign * levels, fitted]),
-            self.k,
-            alpha,
-            self.model._axis_labels(j),
-            ax,
-        )
+        fitted, how = self._fit.tails[j], self._uncertainty(alpha, "envelope", {})
+        self._fit.yearly(j).log_rates(years)
+        sign, events = fitted.curves.sign, fitted.marker_events
+        if markers is None:
+            most = min(0.95 * fitted.events.max(), 4 * events)
+            ends = [fitted.curves.levels[fitted.level_with(n)] for n in (most, events / 8)]
+            markers = sign * np.linspace(ends[0], ends[1], 10)
+        times, rows = self._fit.blocks.draw(200, generator(rng)), []
+        for marker in as_vector("markers", markers, 1000):
+            with suppress(DataError):
+                other = self._fit.from_marker(j, sign * marker)
+                draws = other.refit(times)
+                if other.tails[0].solved and len(draws) > 0.9 * len(times):
+                    level = other.level(0, years, lambda draws=draws, **_: draws)
+                    rows.append([marker, other.tails[0].marker_events, *how.band(level)[:, 0]])
+        return pd.DataFrame(rows, columns=["marker", "events", "estimate", "lower", "upper"])
 
     def plot_marker(
         self, period: float = 100, response: Any = 0, alpha: float = 0.05, ax: Any = None
@@ -214,13 +154,23 @@ class ACERResults(ACERLevels):
         """
         from ...plots.acer import plot_marker
 
-        margin = self._margins[self.model.data.position(response)]
+        margin = self._fit.tails[self.model.data.position(response)]
         table = self.marker_sensitivity(period, response=response, alpha=alpha)
         chosen = margin.curves.sign * margin.marker
         return plot_marker(table, chosen, period, alpha, margin.curves.name, ax)
 
-    def plot_return_level(self, response: Any = 0, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw return levels in their band, with the block extremes.
+    def plot_return_level(
+        self,
+        response: Any = 0,
+        alpha: float = 0.05,
+        ax: Any = None,
+        *,
+        periods: Any = None,
+        newdata: Any = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Figure:
+        """Draw return levels in their band, with the block extremes. See :meth:`return_level`.
 
         Examples
         --------
@@ -230,24 +180,59 @@ class ACERResults(ACERLevels):
         from ...plots.acer import plot_return_level
 
         j = self.model.data.position(response)
-        margin, found, full = self._margins[j], self._layout.survey, self._full_blocks
+        margin, found, full = self._fit.tails[j], self._fit.layout.survey, self._full_blocks
         # The hazard of the blocks' extremes per sample: each block is at risk up to its own.
         order = np.argsort(-found.highest[full, j])
         trials = found.kept[full][order]
         at_risk = np.cumsum(trials[::-1])[::-1]
-        yearly = self._layout.trials() * np.cumsum(np.log1p(trials / at_risk) / trials)
+        yearly = self._fit.layout.trials() * np.cumsum(np.log1p(trials / at_risk) / trials)
         observed = np.vstack(
             [-1 / np.expm1(-yearly), margin.curves.sign * found.highest[full, j][order]]
         )
-        shortest = max(-1.001 / np.expm1(-self._yearly_at_marker(margin)), 1.05)
+        shortest = max(-1.001 / np.expm1(-self._fit.yearly(j).most), 1.05)
         years = np.geomspace(shortest, max(1000, 10 * observed[0, 0]), 80)
-        levels = self.return_level(years, alpha=alpha)
+        years = years if periods is None else np.sort(read_periods(periods))
+        levels = self.return_level(years, newdata, alpha, method, **options)
         levels = levels.iloc[j * len(years) : (j + 1) * len(years)]
         return plot_return_level(levels, observed, alpha, margin.curves.name, ax)
 
     def _panels(self) -> list[Callable[..., Any]]:
         panels: list[Callable[..., Any]] = [self.plot_cascade, self.plot_tail]
         with suppress(DataError):  # the length of a year is not known, or is very short
-            self._log_rates_of(self._margins[0], np.array([100.0]))
+            self._fit.yearly(0).log_rates(np.array([100.0]))
             panels += [self.plot_marker, self.plot_return_level]
         return [*panels, self.plot_pp, self.plot_qq]
+
+    def _tables(self, alpha: float) -> list[pd.DataFrame]:
+        tables = super()._tables(alpha)
+        if self.converged:
+            with suppress(DataError):  # the length of a year is not known, or is very short
+                levels = self.return_level([10, 100], alpha=alpha)
+                labels = levels.pop("period").map("{:g}-year".format)
+                if "response" in levels:
+                    labels = levels.pop("response") + ", " + labels
+                tables.append(levels.set_axis(pd.Index(labels, name="Return level")))
+        return tables
+
+    def _remarks(self) -> list[str]:
+        """Say if a marker with a quarter of the events moves a level out of its interval."""
+        notes = super()._remarks()
+        for j, margin in enumerate(self._fit.tails if self.converged else []):
+            curves = margin.curves
+            marker = curves.centres[margin.level_with(margin.marker_events / 4)]
+            with suppress(DataError):
+                other = self._fit.from_marker(j, marker).level(0, np.array([100.0]))
+                level = other.report(other.estimate[None]).item()
+                own = self.return_level(100).iloc[j]
+                if not own["lower"] <= level <= own["upper"]:
+                    notes.append(
+                        f"From the tail marker {curves.sign * marker:.4g}, the 100-year level of "
+                        f"{curves.name!r} would be {level:.4g}. That is outside its 95% interval, "
+                        "which takes the marker as given: see plot_marker()."
+                    )
+        return notes
+
+
+def _after(name: str, values: Array, table: pd.DataFrame) -> pd.DataFrame:
+    table.insert(0, name, values)
+    return table

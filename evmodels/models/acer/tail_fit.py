@@ -6,11 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..._typing import Array
+from ...distributions.margins import Margin
 from ...errors import DataError
 from ...series.acer_counts import Counts, count
 from ...series.acer_rates import divide, weighted_events, weighted_mean
@@ -24,6 +26,9 @@ from .tails import Tail
 OFFSET = (3 - 5**0.5) / 2
 FIT_LEVELS = 50
 _FEWEST_BLOCKS = 4
+
+#: A level short of the marker is as good as the marker if a year stays below that so rarely.
+_NEGLIGIBLE = 1e-6
 
 
 def even_levels(low: float, high: float, number: int) -> Array:
@@ -81,7 +86,7 @@ class Curves:
         return ((self.levels[first] + self.levels[first + size - 1]) / 2)[run]
 
 
-class Margin:
+class TailFit:
     """A tail fitted to one series' rates of order ``k``. Levels are signed.
 
     Attributes
@@ -205,10 +210,10 @@ class Margin:
         shape = self.coef[0, 2:]
         return np.r_[0, 0, (shape >= upper - 1e-9).astype(int) - (shape <= lower + 1e-9)]
 
-    def slopes(self, function: Callable[[Array], Array]) -> Array:
-        """Differentiate a function of the coefficients at the fit."""
-        upper = np.r_[np.inf, np.inf, self.tail.box[1]]
-        return differences(function, self.coef, upper)[0]
+    @property
+    def upper(self) -> Array:
+        """The upper bounds of the coefficients."""
+        return np.r_[np.inf, np.inf, self.tail.box[1]]
 
     def _linearise(self, free: Array | bool) -> tuple[Array, Array]:
         roots = np.sqrt(self.weights[0])
@@ -216,7 +221,9 @@ class Margin:
             self.counts.take(slice(None), self.columns), self.conditional
         )
         shifts = term / term.sum(axis=0) - weight / weight.sum(axis=0)
-        slopes = self.slopes(lambda coef: self.tail.log_rate(coef, self.levels))
+        slopes = differences(
+            lambda coef: self.tail.log_rate(coef, self.levels), self.coef, self.upper
+        )[0]
         return self.blocks.linearise(roots[:, None] * slopes * free, roots * shifts)
 
     @cached_property
@@ -262,3 +269,60 @@ class Margin:
         known = self.rate_anywhere(short)
         fitted = self.tail.level(self.coef, np.log(rates))[0]
         return np.where(rates > known[0], np.interp(rates, known, short), fitted)
+
+    def check(self, levels: Array) -> None:
+        """Refuse signed levels that are short of the marker."""
+        if (short := levels < self.marker).any():
+            sign = self.curves.sign
+            raise DataError(
+                f"The level {sign * levels[short][0]:g} of {self.curves.name!r} is short of the "
+                f"tail marker {sign * self.marker:g}, where the fit begins. Use the model's "
+                "empirical rates() or maxima_distribution() there."
+            )
+
+    def yearly(self, trials: float, coef: Array | None = None) -> YearlyExtreme:
+        """Return the margin of a year's extreme; by default at the estimate."""
+        own = self.coef[0] if coef is None else coef
+        return YearlyExtreme(self.curves.name, self.curves.sign, self, own, trials)
+
+
+@dataclass(frozen=True)
+class YearlyExtreme(Margin):
+    """The extreme of a year's ``trials``, at a tail's coefficients or at rows of them."""
+
+    fit: TailFit
+    coef: Array
+    trials: float
+    may_end = False
+
+    def _each(self, function: Callable[[Array, Array], Array], x: Any) -> Array:
+        found = function(np.atleast_2d(self.coef), x)
+        return found if self.coef.ndim == 2 else found[0]
+
+    def hazard(self, level: Any) -> Array:
+        return self.trials * np.exp(self._each(self.fit.log_rate, level))
+
+    def level(self, hazard: Any) -> Array:
+        return self._each(self.fit.tail.level, np.log(hazard / self.trials))
+
+    @property
+    def most(self) -> float:
+        """The hazard of the tail marker."""
+        return self.trials * self.fit.rate_anywhere(np.array([self.fit.marker]))[0]
+
+    def check(self, levels: Array) -> None:
+        if self.most < -np.log(_NEGLIGIBLE):
+            self.fit.check(levels[np.isfinite(levels)])
+
+    def covers(self, hazard: Array) -> Array:
+        return hazard <= self.most
+
+    def log_rates(self, periods: Array) -> Array:
+        """Return the log rate per sample of each period's level, if that is in the tail."""
+        if (yearly := -np.log1p(-1 / periods)).max() >= self.most:
+            raise DataError(
+                f"The {periods.min():g}-year level of {self.name!r} is short of the tail marker, "
+                f"whose period is {-1 / np.expm1(-self.most):.4g} years. Ask for a longer period, "
+                "or fit with a less extreme tail_marker."
+            )
+        return np.log(yearly / self.trials)

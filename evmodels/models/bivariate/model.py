@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -10,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..._typing import Array, Number
+from ...base.pairs import PairModel
 from ...base.predictors import SIGNS
-from ...base.responses import SeveralMargins
-from ...base.yearly import check_extreme, require_per_year, table_of
+from ...base.yearly import check_extreme, table_of
 from ...dependence.families.family import Family
 from ...dependence.families.mixed import AsymmetricMixed
 from ...dependence.families.nadarajah import NadarajahLogistic
@@ -22,7 +21,6 @@ from ...inference import box_likelihood, engine
 from ...inference.engine import Fit, Start
 from ...inference.predictors import Predictor
 from ...inference.problem import Problem
-from ...series import origin
 from . import polygon, rounded
 from .censoring import Sample, rank_values
 from .parameters import HELD, predictor_of, read_family, read_formulas, search_range, start_grid
@@ -31,7 +29,7 @@ from .parameters import HELD, predictor_of, read_family, read_formulas, search_r
 _INDEPENDENT = 1e-3
 
 
-class FamilyModel(SeveralMargins):
+class FamilyModel(PairModel):
     """The predictors are those of the margins, then the family's, then any others.
 
     Attributes
@@ -43,7 +41,6 @@ class FamilyModel(SeveralMargins):
 
     #: The number of the margins' predictors.
     _at: int
-    _yearly: origin.Yearly
     #: Whether this is a model of a simulated sample, of which only the estimates are wanted.
     _replica = False
     #: What is worked out once from the responses.
@@ -77,11 +74,6 @@ class FamilyModel(SeveralMargins):
         self._h = box_likelihood.read_widths(h)
         self._smoothed = h is not None or issubclass(self.family, NadarajahLogistic)
         check_extreme(self.data, table_of(endog), extreme)
-
-    @property
-    def per_year(self) -> float:
-        """The number of rows in a year."""
-        return require_per_year(self, self._yearly)
 
     @cached_property
     def h(self) -> tuple[float, float] | None:
@@ -127,11 +119,7 @@ class FamilyModel(SeveralMargins):
 
     def _with_family(self, family: type[Family]) -> Self:
         """The same margins with another family, whose parameters are constant."""
-        other = copy.copy(self)
-        for cached in ("predictors", "param_names"):
-            vars(other).pop(cached, None)
-        other.family, other._keys, other._held = family, {}, {}
-        return other
+        return self._with(family=family, _keys={}, _held={})
 
     def _with_endog(self, endog: Array) -> Self:
         other = super()._with_endog(endog)

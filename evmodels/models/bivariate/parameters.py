@@ -19,9 +19,10 @@ from ...dependence.families.logistic import AsymmetricLogistic, Logistic
 from ...dependence.families.mixed import AsymmetricMixed, Mixed
 from ...dependence.families.nadarajah import NadarajahLogistic
 from ...dependence.families.negative_logistic import AsymmetricNegativeLogistic, NegativeLogistic
+from ...distributions.links import IDENTITY, LOG, Link
 from ...errors import DataError, check_choice, check_limit, suggest
 from ...formula import Design
-from ...inference.predictors import IDENTITY, LOG, Link, Predictor
+from ...inference.predictors import Predictor
 
 #: The most parameters that a fitted family may have.
 MAX_PARAMETERS = 5

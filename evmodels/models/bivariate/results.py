@@ -12,18 +12,21 @@ from ...dependence.families.logistic import Asymmetric, Logistic
 from ...dependence.families.mixed import AsymmetricMixed
 from ...errors import DataError, check_count
 from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
-from ...results.likelihood import LikelihoodRatio, LikelihoodResults, TestResult
-from ...results.pairs import PairResults
+from ...results.likelihood import LikelihoodResults
+from ...results.records import LikelihoodRatio, TestResult
 from . import polygon
 from .censoring import permutation_test
+from .model import FamilyModel
 from .parameters import FAMILIES, WIDER, is_proper, search_range
 
 #: Above this power an asymmetric family's shared part is close to an atom.
 _SPIKE = 10.0
 
 
-class FamilyResults(PairResults):
-    """The results of a :class:`~evmodels.models.bivariate.model.FamilyModel`."""
+class FamilyResults(LikelihoodResults):
+    """The checks and tests of a family. It stands before ``PairResults`` among the bases."""
+
+    model: FamilyModel
 
     def _diagnose(self) -> None:
         super()._diagnose()
@@ -99,7 +102,7 @@ class FamilyResults(PairResults):
         sample = apart._standardised(fit.problem.etas(fit.beta))
         return TestResult(*permutation_test(sample, nsim, random))
 
-    def compare_lr_test(self, restricted: LikelihoodResults) -> LikelihoodRatio:
+    def compare_lr_test(self, restricted: Any) -> LikelihoodRatio:
         """Test a smaller, nested model against this one by their likelihood ratio.
 
         The smaller model has the same family or a special case of it. Where that case lies on a
@@ -142,13 +145,13 @@ class FamilyResults(PairResults):
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks()
-        if self.h is not None:
+        if self.model.h is not None:
             notes.append("To compare another family with this fit, give it h=results.h.")
         if issubclass(self.model.family, Asymmetric):
             notes.append(
                 "This family's likelihood is far from quadratic in small samples, where the "
                 "intervals above are too narrow. Check them with profile or bootstrap intervals."
             )
-        if self._family_at(self._rows()) is None:
+        if self.model._dependence(self._parameters(self._rows())) is None:
             notes.append("For the measures of dependence, use dependence_at(newdata).measures().")
         return notes

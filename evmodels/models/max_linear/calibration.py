@@ -11,9 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ...distributions import gev, gpd
-from ...inference.batch import SHAPE_BOUNDS
-from .margin import Margin
+from ...distributions import gev
+from ...distributions.margins import ParetoTail
+from .margin_fit import MarginFit
 
 #: With more values in its fit than this, a margin's bootstrap needs no correction.
 ENOUGH = 3000
@@ -21,7 +21,7 @@ _DRAWS, _FREEDOM = 2000, 4
 
 
 @np.errstate(all="ignore")
-def plausible(margin: Margin, nobs: int, rng: np.random.Generator) -> Array | None:
+def plausible(margin: MarginFit, nobs: int, rng: np.random.Generator) -> Array | None:
     """Draw a margin's parameters in proportion to their likelihood; None if that is not needed.
 
     The rows are the location (or the chance of passing the threshold), log scale and shape. The
@@ -32,7 +32,7 @@ def plausible(margin: Margin, nobs: int, rng: np.random.Generator) -> Array | No
     origin, log_unit, shape = margin.coef
     maxima, count = margin.kind == "gev", len(margin.fitted)
     z = (margin.fitted - origin * maxima) / np.exp(log_unit)
-    size, density = (3, gev.logpdf) if maxima else (2, gpd.logpdf)
+    size, density, (low, high) = 2 + maxima, margin.distribution.logpdf, gev.shapes[0].bounds
     centre, cov = np.append(np.zeros(size - 1), shape), np.eye(size) / count
     for _ in range(4):
         t = rng.standard_normal((_DRAWS, size))
@@ -41,7 +41,7 @@ def plausible(margin: Margin, nobs: int, rng: np.random.Generator) -> Array | No
         blocks = np.array_split(draws, 20)
         log_w = np.concatenate([density(z, *b.T[:, :, None]).sum(axis=1) for b in blocks])
         log_w += (_FREEDOM + size) / 2 * np.log1p(np.sum(t**2, axis=1) / _FREEDOM)
-        allowed = (draws[:, -1] > SHAPE_BOUNDS[0]) & (draws[:, -1] < SHAPE_BOUNDS[1])
+        allowed = (draws[:, -1] > low) & (draws[:, -1] < high)
         log_w = np.where(allowed & np.isfinite(log_w), log_w, -np.inf)
         weights = np.exp(log_w - log_w.max())
         weights /= weights.sum()
@@ -56,7 +56,7 @@ def plausible(margin: Margin, nobs: int, rng: np.random.Generator) -> Array | No
 
 
 @np.errstate(all="ignore")
-def calibrated(margin: Margin, draws: Array | None, levels: Array, replicates: Array) -> Array:
+def calibrated(margin: MarginFit, draws: Array | None, levels: Array, replicates: Array) -> Array:
     """Give a bootstrap's values of ``-log F`` at each level the spread of the likelihood's draws.
 
     ``replicates`` has a row for each resample and a column for each level.
@@ -66,9 +66,9 @@ def calibrated(margin: Margin, draws: Array | None, levels: Array, replicates: A
     out, count = replicates.copy(), len(replicates)
     for i in np.flatnonzero(margin.needs_fit(levels)):
         if margin.kind == "gev":
-            x = gev.to_exponential(levels[i], *draws)
+            x = gev.hazard(levels[i], *draws)
         else:
-            x = -np.log1p(-draws[0] * gpd.sf(levels[i] - margin.coef[0], *draws[1:]))
+            x = ParetoTail("", 1, margin.coef[0], np.log(draws[0]), *draws[1:]).hazard(levels[i])
         picks = np.arange(1, count + 1) * len(x) // (count + 1)
         out[np.argsort(replicates[:, i], kind="stable"), i] = np.sort(x)[picks]
     return out

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -10,16 +11,17 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
-from ...base.model import Results
 from ...dependence.factors.inverted import InvertedMaxLinear, MaxLinearMixture
 from ...dependence.factors.max_linear import MaxLinear
-from ...errors import DataError, check_between, check_choice, listing
+from ...distributions.links import IDENTITY, Link
+from ...errors import listing
+from ...inference.uncertainty import Quantity
 from ...inference.uncertainty.bootstrap import replicate
-from ...results.intervals import Bootstrap
-from ...results.likelihood import TestResult
+from ...results.base import Results
 from . import search
+from .base import FactorModel
 from .distance import Law
-from .margin import Margin
+from .margin_fit import MarginFit
 
 
 class Refit(NamedTuple):
@@ -32,19 +34,23 @@ class Refit(NamedTuple):
 class MaxLinearEstimates(Results):
     """The coefficients of a max-linear fit, with their uncertainty."""
 
+    model: FactorModel
+    _parameter_method, _convention = "bootstrap", "weibull"
+
     def __init__(
-        self, model: Any, table: Array, found: list[search.Minimum], options: dict[str, Any]
+        self, model: FactorModel, table: Array, found: list[search.Minimum], options: dict[str, Any]
     ) -> None:
         super().__init__(model)
         self.notes += model._doubts
         self._table, self._best, self._options = table, found[0], options
-        self._rows = self.nobs * (1 - model.quantile)
-        self._starts = search.rivals(found, self._rows)
-        self._parts = ["transformed", "inverted"] if model.kind == "mixture" else ["factor"]
+        self._size = self.nobs * (1 - model.quantile)
+        self._starts = search.rivals(found, self._size)
+        self._kinds = ["transformed", "inverted"] if model.kind == "mixture" else ["factor"]
         self._columns = [
             [f"{part}{k + 1}" for k in range(size)]
-            for part, size in zip(self._parts, model.factors, strict=True)
+            for part, size in zip(self._kinds, model.factors, strict=True)
         ]
+        self._kept: list[Refit] | None = None
         self._diagnose(found)
 
     def _diagnose(self, found: list[search.Minimum]) -> None:
@@ -53,19 +59,19 @@ class MaxLinearEstimates(Results):
                 f"Fewer than three of {len(found)} starts converged to the least distance, so a "
                 "better fit may exist. Raise nstarts or maxiter, or use fewer factors."
             )
-        if self._misfit:
-            self._flag(self._misfit, trusted=True)
+        if self._poor_fit:
+            self._flag(self._poor_fit, trusted=True)
         params, mixture = self.params, self.model.kind == "mixture"
         idle = {0.0: 0, 1.0: 1}.get(params["weight"]) if mixture else None
         if idle is not None:
             self._flag(
-                f"weight is at its bound of {idle}, so the {self._parts[idle]} coefficients mean "
-                f"nothing. Use kind={self._parts[1 - idle]!r}.",
+                f"weight is at its bound of {idle}, so the {self._kinds[idle]} coefficients mean "
+                f"nothing. Use kind={self._kinds[1 - idle]!r}.",
                 trusted=True,
             )
         for part in search.surplus(self.model._distance, self._table, self._best):
             if part != idle:
-                where = f" in the {self._parts[part]} part" if mixture else ""
+                where = f" in the {self._kinds[part]} part" if mixture else ""
                 self._flag(
                     f"Fewer factors{where} fit as well, so the data do not determine the single "
                     "coefficients. Measures and probabilities are unaffected.",
@@ -122,88 +128,76 @@ class MaxLinearEstimates(Results):
             )
         return object.__getattribute__(self, name)
 
-    def predict(self, newdata: Any = None) -> pd.DataFrame:
-        """Return the parameters for each row. Without covariates they are all the same."""
-        index = self.model.data.index if newdata is None else self.model.data.new_rows(newdata)[1]
-        return pd.DataFrame(self.params.to_dict(), index)
-
     # The bootstrap
 
-    def _resample(self, seed: int) -> Array:
+    def _resampled(self, seed: int) -> Array:
         return self.model._sorted[np.random.default_rng(seed).integers(self.nobs, size=self.nobs)]
 
     def _descend(self, table: Array) -> search.Minimum | None:
-        tolerance = 1e-6 / self._rows  # sampling moves the squared distance by about 1 / rows
+        tolerance = 1e-6 / self._size  # sampling moves the squared distance by about 1 / rows
         distance = self.model._distance
         found = (search.descend(distance, table, x, tolerance=tolerance) for x in self._starts)
         return min((m for m in found if m.converged), key=lambda m: m.value, default=None)
 
     def _refit(self, rng: np.random.Generator) -> Refit | None:
         seed = int(rng.integers(2**63))
-        best = self._descend(self.model._table(self._resample(seed)))
+        best = self._descend(self.model._table(self._resampled(seed)))
         return None if best is None else Refit(seed, best.point)
 
-    @cached_property
-    def _refits(self) -> list[Refit]:
-        return replicate(self._refit, **self._options)
+    def _refits(self, **options: Any) -> list[Refit]:
+        """The refits for a bootstrap's options; by default the fit's own, which are kept."""
+        if options and options != self._options:
+            return replicate(self._refit, **options)
+        if self._kept is None:
+            self._kept = replicate(self._refit, **self._options)
+        return self._kept
 
-    @cached_property
-    def _fitted_margins(self) -> list[Margin]:
-        return self.model._margins(self.model._sorted)
+    def _resample(self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
+        refits = self._refits(nboot=nboot, rng=rng, n_jobs=n_jobs, progress=progress)
+        return np.array([refit.point for refit in refits])
 
-    def _record(self, refits: list[Refit], nboot: int) -> Bootstrap:
-        points = np.array([refit.point for refit in refits])
-        return Bootstrap(
-            pd.DataFrame(points, columns=self.params.index), nboot - len(refits), points
+    @property
+    def _draw_options(self) -> dict[str, Any]:
+        return self._options
+
+    def _bootstrapped(
+        self, estimate: Array, draws: Callable[..., Array], link: Link = IDENTITY
+    ) -> Quantity:
+        """A quantity whose standard error is that of the fit's own resamples."""
+        return Quantity(
+            estimate,
+            lambda: draws(**self._options).std(axis=0, ddof=1),
+            lambda how: how.sample(draws),
+            link=link,
         )
 
-    def bootstrap(
-        self, nboot: int = 1000, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
-    ) -> Bootstrap:
-        """Refit the model to resamples of the rows, which does not assume that it is right.
+    def _parameter(self, name: str) -> Quantity:
+        at = [self.params.index.get_loc(name)]
+        quantity = self._bootstrapped(self._best.point[at], lambda **k: self._resample(**k)[:, at])
+        quantity = replace(quantity, replicates=lambda how: how.sample(self._resample)[:, at])
+        return quantity.mapped(lambda band: np.clip(band, 0, 1))
 
-        The arguments and the result are those of the other models' ``bootstrap``: ``nboot`` is at
-        most 100,000, and the result, with ``params``, ``bse``, ``conf_int()`` and ``failed``, does
-        not depend on ``n_jobs``.
-        """
-        self._recall_failure()
-        return self._record(replicate(self._refit, nboot, rng, n_jobs, progress), nboot)
+    @cached_property
+    def _fitted_margins(self) -> list[MarginFit]:
+        return self.model._margins(self.model._sorted)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the bootstrap covariance of ``params``. Their sums are fixed: it is singular."""
-        return self._record(self._refits, self._options["nboot"]).params.cov()
+        return self._params_of(self._resample(**self._options)).cov()
 
     @property
     def bse(self) -> pd.Series:
         """The bootstrap standard errors."""
-        return self._record(self._refits, self._options["nboot"]).bse
-
-    def conf_int(self, alpha: float = 0.05, method: str = "bootstrap") -> pd.DataFrame:
-        """Return bootstrap percentile intervals of ``params``, in ``lower`` and ``upper``.
-
-        Parameters
-        ----------
-        alpha : float
-            The intervals cover ``1 - alpha``.
-        method : {"bootstrap"}
-            The only one without a likelihood. ``fit`` takes its options.
-        """
-        check_choice("method", method, ("bootstrap",))
-        draws = [refit.point for refit in self._refits]
-        return self._interval(self.params, draws, alpha)[["lower", "upper"]]
-
-    def _interval(self, estimate: pd.Series, draws: Any, alpha: float) -> pd.DataFrame:
-        least = int(np.ceil(2 / check_between("alpha", alpha, 0, 1))) - 1
-        if self._options["nboot"] < least:
-            raise DataError(
-                f"alpha={alpha:g} needs more resamples. Use fit(nboot={least}) or more."
-            )
-        lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull")
-        return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
+        return self._params_of(self._resample(**self._options)).std()
 
     def _of_law(self, statistic: Callable[[Law], pd.Series], alpha: float) -> pd.DataFrame:
-        draws = [statistic(self.model._distance.law(refit.point)) for refit in self._refits]
-        return self._interval(statistic(self.dependence), draws, alpha)
+        def draws(**options: Any) -> Array:
+            return np.array(
+                [statistic(self.model._distance.law(x)) for x in self._resample(**options)]
+            )
+
+        estimate, how = statistic(self.dependence), self._uncertainty(alpha, "bootstrap", {})
+        return how.table(self._bootstrapped(estimate.to_numpy(), draws), estimate.index)
 
     def measures(self, alpha: float = 0.05, quantiles: Any = (0.9, 0.99)) -> pd.DataFrame:
         """Return the fitted dependence measures: ``estimate``, ``lower`` and ``upper``.
@@ -221,7 +215,7 @@ class MaxLinearEstimates(Results):
     # Goodness of fit
 
     @cached_property
-    def _misfit(self) -> str:
+    def _poor_fit(self) -> str:
         """A warning if the model is further from the data than all of 99 resamples are."""
         weights, rng = self.model._distance.weights, np.random.default_rng(self._options["rng"])
         size = min(self.nobs, 10_000)  # the noise of a larger sample follows by the root-n law
@@ -235,29 +229,16 @@ class MaxLinearEstimates(Results):
             f"about {noise:.3g} at most. Try more factors, another kind or a higher quantile."
         )
 
-    def _null_distance(self, rng: np.random.Generator) -> float | None:
+    def _misfit(self) -> float:
+        return self.distance
+
+    def _null_misfit(self, rng: np.random.Generator) -> float | None:
+        """The distance of a refit to a sample from the model, with the data's own ties."""
         draws = self.model._distance.law(self._best.point).rvs(self.nobs, rng)
         ranks = np.argsort(np.argsort(draws, axis=0), axis=0)
         with_ties = np.take_along_axis(np.sort(self.model._values, axis=0), ranks, axis=0)
         best = self._descend(self.model._table(with_ties))
         return None if best is None else float(np.sqrt(best.value))
-
-    def gof(
-        self, nboot: int = 199, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
-    ) -> TestResult:
-        """Test the fit by its distance.
-
-        The p-value comes from refits to samples simulated from the model and given the data's own
-        ties, so it allows for the estimation. The arguments are those of :meth:`bootstrap`.
-
-        Returns
-        -------
-        statistic, pvalue : float
-            A named tuple.
-        """
-        self._recall_failure()
-        null = np.array(replicate(self._null_distance, nboot, rng, n_jobs, progress))
-        return TestResult(self.distance, (1 + int(np.sum(null >= self.distance))) / (1 + len(null)))
 
 
 def law_measures(law: Law, quantiles: Any) -> pd.Series:

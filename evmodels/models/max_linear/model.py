@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import Array, Seed
-from ...base.model import Model
+from ..._typing import Seed
 from ...base.predictors import SIGNS
 from ...base.responses import read_quantile
-from ...base.yearly import check_extreme, read_per_year, require_per_year, table_of
+from ...base.yearly import check_extreme, read_per_year, table_of
 from ...dependence.nonparametric.estimators import rank_scores
 from ...dependence.nonparametric.pickands import check_association, check_known_margins
 from ...errors import DataError, check_choice, check_count, listing
 from ...formula import prepare
 from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ...series.origin import blocks_per_year, rows_per_year
-from . import margin
-from .distance import Distance, exceedance_table
+from .base import FactorModel
+from .distance import Distance
+from .margin_fit import KINDS
 from .results import MaxLinearResults
 from .search import search
 
@@ -28,7 +28,7 @@ MAX_FACTORS = 20
 MAX_STARTS = 10_000
 
 
-class MaxLinear(Model):
+class MaxLinear(FactorModel):
     """Kereszturi and Tawn's max-linear models of two variables, fitted by minimum distance.
 
     The models have no density. The fit brings the model's probabilities of joint exceedance as
@@ -83,7 +83,7 @@ class MaxLinear(Model):
     ) -> None:
         self.kind = check_choice("kind", kind, ("transformed", "inverted", "mixture"))
         self.factors = _sizes(factors, kind)
-        self.margins = check_choice("margins", margins, margin.KINDS)
+        self.margins = check_choice("margins", margins, KINDS)
         self.extreme = check_choice("extreme", extreme, SIGNS)
         self.quantile = 0.0 if quantile is None else read_quantile(quantile, SIGNS[extreme])
         known = margins in ("exponential", "frechet")
@@ -101,7 +101,6 @@ class MaxLinear(Model):
         check_extreme(data, table_of(endog), extreme)
         find = blocks_per_year if margins == "gev" else rows_per_year
         self._yearly = read_per_year(data, per_year, table_of(endog), find)
-        self.per_year = self._yearly.per_year
         self.nfree = sum(2 * (size - 1) for size in self.factors) + (kind == "mixture")
         rows, needed = data.nobs * (1 - self.quantile), max(10, 2 * self.nfree)
         if rows < needed - 1e-9:
@@ -161,16 +160,6 @@ class MaxLinear(Model):
         }
         table = self._table(self._values)
         return MaxLinearResults(self, table, search(self._distance, table, count, maxiter), options)
-
-    def _rows_a_year(self) -> float:
-        return require_per_year(self, self._yearly)
-
-    def _table(self, values: Array) -> Array:
-        return exceedance_table(values, self._distance.p)
-
-    def _margins(self, values: Array) -> list[margin.Margin]:
-        pairs = zip(values.T, self.data.names, strict=True)
-        return [margin.Margin(y, self.margins, name, self.quantile) for y, name in pairs]
 
 
 def _sizes(factors: Any, kind: str) -> tuple[int, ...]:

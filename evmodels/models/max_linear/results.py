@@ -8,18 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..._typing import Array
 from ...base.predictors import SIGNS
-from ...base.responses import cluster_notes, stack
 from ...dependence.drawing import plot_pickands
 from ...dependence.factors.algebra import flip
 from ...dependence.factors.inverted import InvertedMaxLinear
 from ...dependence.factors.max_linear import MaxLinear
 from ...dependence.nonparametric.pickands import Empirical
-from ...errors import DataError, check_choice
-from ...inference.uncertainty import envelopes
+from ...errors import DataError
+from ...results.levels import MarginalLevels
+from ...results.probability_plots import Part, ProbabilityPlots
 from ...results.summary import coefficient_table
+from ...series.exceedances import cluster_notes
 from . import diagnostics
 from .distance import exceedance_table
 from .estimates import law_measures
@@ -36,8 +38,13 @@ _ASSUMED = {
 }
 
 
-class MaxLinearResults(MaxLinearProbabilities):
+class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots):
     """The results of :class:`~evmodels.MaxLinear`.
+
+    Intervals come from the resamples that ``fit`` was told to make, unless they are given other
+    options, and ``method="delta"`` uses their standard errors. They allow for the error of the
+    margins and of the coefficients, but not of the ``kind``. With ``quantile``, only the joint tail
+    of a simulated sample was fitted; with ``margins="ranks"``, it stays within the data's range.
 
     Examples
     --------
@@ -48,6 +55,8 @@ class MaxLinearResults(MaxLinearProbabilities):
     0.39
     >>> figure = res.plot_diagnostics()
     """
+
+    _qq_scale = "exponential residual"
 
     # Residuals and plots
 
@@ -75,33 +84,8 @@ class MaxLinearResults(MaxLinearProbabilities):
             )
         return pd.DataFrame(found, self.model.data.index)
 
-    def pp_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``part``, ``expected``, ``observed``, ``lower`` and ``upper`` of :attr:`resid`."""
-        return self._stack(lambda e: envelopes.pp_points(-np.expm1(-e), alpha))
-
-    def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the same columns as :meth:`pp_points`, on the exponential scale."""
-        return self._stack(partial(envelopes.qq_points, alpha=alpha))
-
-    def _stack(self, find: Callable[[Array], pd.DataFrame]) -> pd.DataFrame:
-        resid = self.resid
-        return stack("part", resid.columns, map(find, resid.to_numpy().T))
-
-    def _plot_parts(self, points: pd.DataFrame, part: Any, title: str, scale: str, ax: Any) -> Any:
-        from ...plots.probability import plot_points
-
-        tables = dict(list(points.groupby("part")))
-        if part is not None:
-            tables = {part: tables[check_choice("part", part, tables)]}
-        return plot_points(tables, title, scale, ax)
-
-    def plot_pp(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`pp_points`: all, or the part ``"both"`` or ``"either"``."""
-        return self._plot_parts(self.pp_points(alpha), part, "P-P plot", "probability", ax)
-
-    def plot_qq(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`qq_points`, with the arguments of :meth:`plot_pp`."""
-        return self._plot_parts(self.qq_points(alpha), part, "Q-Q plot", "exponential residual", ax)
+    def _parts(self) -> dict[str, Part]:
+        return {str(k): Part(x.to_numpy(), stats.expon, str(k)) for k, x in self.resid.items()}
 
     def _plot_levels(self, measure: str, alpha: float, ax: Any) -> Figure:
         from ...plots.max_linear import plot_levels
@@ -143,8 +127,9 @@ class MaxLinearResults(MaxLinearProbabilities):
         )
         return plot_angles(table, angle, rows, self.model.data.names, ax)
 
-    def plot_dependence(self, ax: Any = None) -> Figure:
+    def plot_dependence(self, ax: Any = None, *, newdata: Any = None) -> Figure:
         """Draw the fitted ``A`` and the CFG estimate; if inverted, those of the other tail."""
+        self._rows(newdata)
         law, scores = self.dependence, self.model._scores
         if isinstance(law, InvertedMaxLinear):
             law, scores = law.max_linear, flip(scores)
@@ -185,7 +170,7 @@ class MaxLinearResults(MaxLinearProbabilities):
             ("Fitted region", f"quantile > {model.quantile:g}" if model.quantile else "all"),
             ("Margins", model.margins),
             ("Distance", f"{self.distance:.4g}"),
-            ("Resamples", len(self._refits)),
+            ("Resamples", len(self._refits())),
         ]
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
@@ -202,8 +187,8 @@ class MaxLinearResults(MaxLinearProbabilities):
         notes = [margin.failure for margin in self._fitted_margins]
         notes.append(_ASSUMED.get(self.model.kind, ""))
         notes += cluster_notes(
-            self.model.data,
-            (np.exp(-self.model._scores) > max(self.model.quantile, 0.9)).all(axis=1),
+            np.exp(-self.model._scores.max(axis=1)) > max(self.model.quantile, 0.9),
+            self.model.data.index,
             "joint exceedances",
             "The model takes rows as independent, so return periods are too short and intervals "
             "too narrow. Fit daily or storm maxima.",

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from ..._typing import Array
-from ...base.responses import stack
+from ...dependence.joint_law import Event
 from ...dependence.nonparametric.tail_measures import read_quantiles
+from ...dependence.tails.joint_tail import JointTail
 from ...errors import DataError, check_between, check_choice, listing, warn
-from ...inference.uncertainty import envelopes
-from .events import Event
-from .margins import to_frechet
-from .periods import Periods
+from ...results.joint import read_pair
+from ...results.likelihood import LikelihoodResults
+from ...results.probability_plots import Part, ProbabilityPlots
+from .stages import TwoStageFit
+from .thresholds import JointTailModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,8 +43,16 @@ def staircase(points: Array, count: int, corner: Array) -> Array:
     return np.array([*path, (corner[0], height)])
 
 
-class Diagnostics(Periods):
+class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
     """Under the model the least Fréchet ratio of a row is Pareto, and independent of its angles."""
+
+    model: JointTailModel
+    _fit: TwoStageFit
+    _qq_scale = "quantile"
+
+    @property
+    def _tail(self) -> JointTail:
+        return self._fit.likelihood.distribution_at(self.params)
 
     def _shares(self, j: int) -> Array:
         """Each joint exceedance's angle: a response over itself plus the least of the others."""
@@ -50,9 +60,9 @@ class Diagnostics(Periods):
         return special.expit(log_x[:, j] - np.delete(log_x, j, axis=1).min(axis=1))
 
     @cached_property
-    def _parts(self) -> dict[str, Array]:
+    def _exponentials(self) -> dict[str, Array]:
         """The unit exponential residuals of the joint exceedances."""
-        tail, names = self.dependence, self.model.data.names
+        tail, names = self._tail, self.model.data.names
         parts = {"radial": self._fit.likelihood.log_x.min(axis=1) / tail.eta}
         for j in [1] if tail.dim == 2 else range(tail.dim):
             below = np.clip(tail.share_cdf(self._shares(j), j), 1e-16, 1 - 1e-16)
@@ -60,7 +70,7 @@ class Diagnostics(Periods):
         return parts
 
     def _residuals(self) -> Array:
-        return np.column_stack(list(self._parts.values()))
+        return np.column_stack(list(self._exponentials.values()))
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -68,55 +78,12 @@ class Diagnostics(Periods):
 
         With more than two responses there is an angle for each, such as ``angular.NO2``.
         """
-        return pd.DataFrame(self._parts, self.model.data.index[self.model._joint], copy=True)
+        return pd.DataFrame(self._exponentials, self.model.data.index[self.model._joint], copy=True)
 
-    def _points(self, find: Callable[[str, Array], pd.DataFrame]) -> pd.DataFrame:
-        return stack("part", self._parts, [find(*part) for part in self._parts.items()])
-
-    def pp_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the numbers of the P-P plots of :attr:`resid`, with pointwise envelopes.
-
-        Returns
-        -------
-        DataFrame
-            ``part``, ``expected``, ``observed``, ``lower`` and ``upper``.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.LogisticRamosLedford(evm.datasets.load("wavesurge")).fit()
-        >>> res.pp_points()["part"].unique().tolist()
-        ['radial', 'angular']
-        """
-        return self._points(lambda _, x: envelopes.pp_points(-np.expm1(-x), alpha))
-
-    def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return :meth:`pp_points` as quantiles: exponential if radial, and else logistic."""
-
-        def find(part: str, x: Array) -> pd.DataFrame:
-            if part == "radial":
-                return envelopes.qq_points(x, alpha=alpha)
-            return envelopes.qq_points(np.log(np.expm1(x)), special.logit, alpha)
-
-        return self._points(find)
-
-    def _plot_parts(self, points: pd.DataFrame, part: Any, kind: str, scale: str, ax: Any) -> Any:
-        from ...plots.probability import plot_points
-
-        chosen = list(self._parts)
-        if part is not None:
-            check_choice("part", part, dict.fromkeys(["angular", *chosen]))
-            chosen = chosen[1:] if part == "angular" else [part]
-        tables = {name: points[points["part"] == name] for name in chosen}
-        return plot_points(tables, kind, scale, ax)
-
-    def plot_pp(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`pp_points`: all, or the ``"radial"`` or the ``"angular"`` part."""
-        return self._plot_parts(self.pp_points(alpha), part, "P-P plot", "probability", ax)
-
-    def plot_qq(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
-        """Draw :meth:`qq_points`, with the arguments of :meth:`plot_pp`."""
-        return self._plot_parts(self.qq_points(alpha), part, "Q-Q plot", "quantile", ax)
+    def _parts(self) -> dict[str, Part]:
+        (_, radial), *angles = self._exponentials.items()
+        parts = {k: Part(np.log(np.expm1(x)), stats.logistic, k, "angular") for k, x in angles}
+        return {"radial": Part(radial, stats.expon, "radial")} | parts
 
     def plot_angular(self, response: int | str = 1, ax: Any = None) -> Figure:
         """Draw the fitted density of a response's angle over the histogram of the observed ones.
@@ -133,7 +100,7 @@ class Diagnostics(Periods):
         data, grid = self.model.data, np.linspace(0.005, 0.995, 199)
         j = data.position(response)
         label = f"Share of {data.names[j]}" + " against the least other" * (len(data.names) > 2)
-        return plot_angles(self._shares(j), grid, self.dependence.share_pdf(grid, j), label, ax)
+        return plot_angles(self._shares(j), grid, self._tail.share_pdf(grid, j), label, ax)
 
     def plot_survival(
         self,
@@ -160,8 +127,12 @@ class Diagnostics(Periods):
         """
         from ...plots.tail import plot_survival
 
-        pair, margins, joint = self._pair(responses), self._fit.margins, self.model._joint
-        highest = min(self.exceedances / self.nobs, self.params["lambda"])
+        pair, margins, joint = (
+            read_pair(self.model.data, responses),
+            self._fit.margins,
+            self.model._joint,
+        )
+        highest = min(self.model.exceedances / self.nobs, self.params["lambda"])
         if probabilities is None:
             counts = np.unique(np.ceil(highest * self.nobs * np.array([0.5, 0.2, 0.06])))[::-1]
             probabilities = counts / self.nobs
@@ -172,20 +143,19 @@ class Diagnostics(Periods):
                 f"{1 / self.nobs:.3g} to {highest:.3g}, not {listing(chances)}."
             )
         frechet = bool(self._covariates) or self.model.margins == "frechet"
-        parameters = {} if frechet else self._parameters(self._rows().take([0]))
+        law = self._fit.law(self._parameters(self._rows().take([0])))
 
-        def place(log_sf: Array) -> Array:
-            levels = np.exp(to_frechet(log_sf)) if frechet else self._levels(log_sf, parameters)
-            return levels[:, pair]
+        def place(x: Array) -> Array:
+            return (1 / x if frechet else law.levels(x))[:, pair]
 
         observed = np.column_stack([margin.observed[joint] for margin in margins])
-        corner, curves = np.array([margin.log_rate for margin in margins]), {}
+        corner, curves = np.exp(-law.log_u), {}
         for chance in chances:
-            fitted = self._curve(chance, Event(), pair, 41)
+            fitted = law.contour(Event((True,) * len(margins)), chance, pair, 41)
             edge = -staircase(-observed[:, pair], round(chance * self.nobs), -corner[pair])
             empirical = np.tile(corner, (len(edge), 1))
             empirical[:, pair] = edge
-            curves[chance] = place(fitted[~self._unranked(fitted)]), place(empirical)
+            curves[chance] = place(fitted[~law.unranked(fitted)]), place(empirical)
         labels = [margins[j].name + " (Fréchet scale)" * frechet for j in pair]
         return plot_survival(place(observed), curves, labels, frechet, ax)
 
@@ -232,7 +202,7 @@ class Diagnostics(Periods):
                 res = type(self)(model, model._two_stages(self.fixed))
                 if res.converged:
                     row |= {"estimate": res.params[name], **res.conf_int(alpha, names=name).iloc[0]}
-            rows.append(row | {"exceedances": res.exceedances, "hill": res.hill()["estimate"]})
+            rows.append(row | {"exceedances": model.exceedances, "hill": res._fit.hill})
         table = pd.DataFrame(rows)
         if (failed := table.isna().any(axis=1)).any():
             warn(

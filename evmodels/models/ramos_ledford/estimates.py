@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +12,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...base.predictors import flag_shapes
 from ...dependence.nonparametric.tail_measures import hill_interval
 from ...dependence.tails.joint_tail import JointTail
 from ...errors import DataError, check_between
-from ...results.estimates import Rows
-from ...results.likelihood import LikelihoodRatio, LikelihoodResults
+from ...inference.rows import Rows
+from ...inference.uncertainty import Quantity, Uncertainty
+from ...results.likelihood import LikelihoodResults
+from ...results.records import LikelihoodRatio
 from ..gpd import GPDResults
+from .first_stage import ParetoStage
 from .likelihood import DirichletLikelihood
-from .margins import ParetoMargin
 from .stages import TwoStageFit
+from .thresholds import JointTailModel
 
 
 class _Stage(LikelihoodResults):
@@ -33,18 +36,14 @@ class _Stage(LikelihoodResults):
 class TailEstimates(LikelihoodResults):
     """The parameters of the margins and of the joint tail, with their uncertainty."""
 
+    model: JointTailModel
     _fit: TwoStageFit
 
-    def __init__(self, model: Any, fit: TwoStageFit, judge: bool = True) -> None:
-        self._judge = judge
-        super().__init__(model, fit)
-
     def _diagnose(self) -> None:
-        if not self._judge:  # a refit, whose covariance is not needed
+        if self.model._replica:  # whose covariance is not needed
             self.converged = self._fit.sound
             return
         super()._diagnose()
-        flag_shapes(self)
         dirichlet = isinstance(self._fit.likelihood, DirichletLikelihood)
         instead = "LogisticRamosLedford" + " for each pair" * (len(self.model.data.names) > 2)
         if any(b.predictor.name == "alpha" and side == 0 for b, side in self._fit.at_bounds):
@@ -98,9 +97,7 @@ class TailEstimates(LikelihoodResults):
     @cached_property
     def dependence(self) -> JointTail:
         """The fitted distribution of ``z / u`` on the Fréchet scale, in the joint tail."""
-        likelihood = self._fit.likelihood
-        *shapes, eta, _ = self.params[likelihood.param_names]
-        return likelihood.distribution(shapes, eta)
+        return self._fit.likelihood.distribution_at(self.params)
 
     def hill(self, alpha: float = 0.05) -> pd.Series:
         """Return Hill's estimate of ``eta`` from the joint exceedances, which assumes no family.
@@ -117,7 +114,7 @@ class TailEstimates(LikelihoodResults):
         >>> res.hill().round(2).to_dict()
         {'estimate': 0.88, 'lower': 0.74, 'upper': 1.07}
         """
-        estimate = self._fit.likelihood.log_x.min(axis=1).mean()
+        estimate = self._fit.hill
         limits = hill_interval(estimate, self.exceedances, check_between("alpha", alpha, 0, 1))
         return pd.Series([estimate, *limits], ["estimate", "lower", "upper"], name="eta")
 
@@ -132,7 +129,7 @@ class TailEstimates(LikelihoodResults):
         {'scale': 1.48, 'shape': -0.18}
         """
         margin = self._fit.margins[self.model.data.position(response)]
-        if not isinstance(margin, ParetoMargin):
+        if not isinstance(margin, ParetoStage):
             raise DataError(
                 f"With margins={self.model.margins!r} no tail is fitted to {margin.name!r}. Use "
                 "margins='gpd'."
@@ -162,46 +159,21 @@ class TailEstimates(LikelihoodResults):
         deviance = _Stage(fit.likelihood, fit.second)._deviance(name)
         return lambda value: deviance(value) / inflation
 
-    def conf_int(
-        self, alpha: float = 0.05, method: str | None = None, names: Any = None, **options: Any
-    ) -> pd.DataFrame:
-        """Return confidence intervals for the parameters.
+    @property
+    def _parameter_method(self) -> str:  # type: ignore[override]
+        return "profile" if self.converged else "wald"  # the profile stays valid at a bound
 
-        Parameters
-        ----------
-        alpha : float
-            The intervals cover ``1 - alpha``.
-        method : {"profile", "wald", "bootstrap"}, optional
-            By default the profile, which stays valid at a bound; Wald for a fit that failed. Where
-            estimating the margins adds to a parameter's variance, its profile is widened in that
-            ratio. Only the bootstrap, with ``block``, allows for serial dependence.
-        names : str or list of str, optional
-            The parameters wanted. By default, all but the coefficients of smooths.
-        **options
-            For the bootstrap, the arguments of :meth:`bootstrap`.
+    def _interval_names(self, how: Uncertainty) -> list[str]:
+        return self._parametric_names
 
-        Returns
-        -------
-        DataFrame
-            ``lower`` and ``upper``.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.DirichletRamosLedford(evm.datasets.load("wavesurge"), margins="ranks").fit()
-        >>> res.conf_int(names="eta").round(2)
-             lower  upper
-        eta   0.82    1.0
-        """
-        if method is None:
-            method = "profile" if self.converged else "wald"
-        parametric = self._parametric_names
-        names = parametric if names is None else [names] if isinstance(names, str) else list(names)
-        if method == "bootstrap" and any(n in self.params and n not in parametric for n in names):
+    def _parameter(self, name: str) -> Quantity:
+        def refuse(draws: Any) -> Any:
             raise DataError(
                 "Each refit has its own basis, so a smooth's coefficients have no bootstrap."
             )
-        return super().conf_int(alpha, method, names, **options)
+
+        quantity = super()._parameter(name)
+        return quantity if name in self._parametric_names else replace(quantity, replicates=refuse)
 
     # Tests
 

@@ -14,9 +14,10 @@ from ...base.likelihood import LikelihoodModel
 from ...dependence.tails.dirichlet import DirichletTail
 from ...dependence.tails.joint_tail import JointTail
 from ...dependence.tails.logistic import LogisticTail
+from ...distributions.links import LOG, LOGIT
 from ...formula import ModelData
 from ...inference.engine import Fit, Start
-from ...inference.predictors import LOG, LOGIT, Predictor
+from ...inference.predictors import Predictor
 from ...inference.problem import Problem
 
 METHODS = ("censored", "joint_tail")
@@ -74,6 +75,11 @@ class TailLikelihood(LikelihoodModel):
     def distribution(cls, shapes: Sequence[float], eta: float) -> JointTail:
         """Return the public object for these parameters."""
         raise NotImplementedError
+
+    def distribution_at(self, params: Any) -> JointTail:
+        """Return the same for a fit's ``params``."""
+        *shapes, eta, _ = params[self.param_names]
+        return self.distribution(shapes, eta)
 
     @classmethod
     def parameters(cls, data: ModelData, log_u: Array, censored: bool) -> list[Predictor]:

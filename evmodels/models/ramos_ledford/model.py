@@ -1,221 +1,24 @@
-"""The Dirichlet and the logistic Ramos-Ledford models."""
+"""The Dirichlet and the logistic Ramos-Ledford models, as users fit them."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array
-from ...base.responses import SeveralMargins, for_each, read_quantile
-from ...base.yearly import doubt, read_per_year, table_of
-from ...dependence.nonparametric.tail_measures import read_signs
-from ...errors import DataError, DataWarning, check_choice, check_count, listing, warn
-from ...formula import ModelData, prepare
-from ...inference.predictors import Predictor
-from ...series import origin
-from ...series.record import check_level
-from ..exceedance import UNEVEN, ExceedanceRate
-from .likelihood import METHODS, DirichletLikelihood, LogisticLikelihood, TailLikelihood
-from .margins import KINDS, Margin, surprise, to_frechet
+from ...errors import DataError, check_choice, check_count
+from .likelihood import METHODS, DirichletLikelihood, LogisticLikelihood
 from .results import RamosLedfordResults
-from .stages import TwoStageFit
+from .thresholds import JointTailModel
 
 #: The most variables in a fit.
 MAX_DIM = 20
 
 
-class RamosLedford(SeveralMargins):
-    """What the two families share: thresholds, margins and the fit in two stages."""
-
-    _likelihood: type[TailLikelihood]
-    _most: int
-    _method = "joint_tail"
-
-    def __init__(
-        self,
-        endog: Any,
-        *,
-        quantile: Any = None,
-        threshold: Any = None,
-        margins: str = "gpd",
-        shape: str = "1",
-        extreme: Any = "max",
-        per_year: float | None = None,
-        missing: str = "drop",
-    ) -> None:
-        self.margins = check_choice("margins", margins, KINDS)
-        self.data = prepare(
-            endog,
-            responses=(2, self._most),
-            formulas={"shape": shape, "rate": "1"},
-            missing=missing,
-            outliers=margins == "gpd",
-        )
-        self.extreme, self._signs = extreme, read_signs(extreme, len(self.data.names))
-        if margins != "gpd":
-            for formula in self.data.formulas.values():
-                if not formula.constant:
-                    raise DataError(
-                        f"The formula {formula.text!r} drives a GPD margin, and margins="
-                        f"{margins!r} has none. Use margins='gpd', or formulas like 'y ~ 1'."
-                    )
-        if margins == "frechet" and (self._signs < 0).any():
-            raise DataError("Fréchet margins have an upper tail. Use margins='ranks' for a lower.")
-        self._yearly = read_per_year(self.data, per_year, table_of(endog), origin.rows_per_year)
-        self._read_thresholds(quantile, threshold)
-        self._place()
-        self._check_rates()
-
-    @property
-    def per_year(self) -> float | None:
-        """The number of rows in a year; None if it is not known."""
-        return self._yearly.per_year
-
-    @property
-    def threshold(self) -> pd.Series:
-        """Each response's threshold, in its own units."""
-        levels = [margin.sign * margin.threshold for margin in self._margins]
-        return pd.Series(levels, self.data.names, name="threshold")
-
-    @property
-    def exceedances(self) -> int:
-        """The number of rows that pass every threshold."""
-        return int(self._joint.sum())
-
-    # Thresholds
-
-    def _read_thresholds(self, quantile: Any, threshold: Any) -> None:
-        self._quantiles: list[Any] = [None] * len(self.data.names)
-        self._levels: list[Any] = [None] * len(self.data.names)
-        if threshold is not None:
-            if quantile is not None:
-                raise DataError("Give quantile or threshold, not both.")
-            self._levels = list(map(check_level, for_each(self.data.names, threshold, "threshold")))
-            return
-        given = for_each(self.data.names, 0.9 if quantile is None else quantile, "quantile")
-        self._quantiles = list(map(read_quantile, given, self._signs))
-
-    def _make_margins(self, quantiles: list[Any], levels: list[Any]) -> list[Margin]:
-        rules = enumerate(zip(self._signs, quantiles, levels, strict=True))
-        return [KINDS[self.margins](self.data, j, *rule) for j, rule in rules]
-
-    @property
-    def _fewest(self) -> int:
-        """The fewest joint exceedances for a fit: three a parameter, and ten at least."""
-        return max(10, 3 * (len(self.data.names) + 1))
-
-    def _place(self) -> None:
-        """Set the thresholds, and refuse them if too few rows pass them together."""
-        self._margins = self._make_margins(self._quantiles, self._levels)
-        self._joint: Array = np.all([margin.above for margin in self._margins], axis=0)
-        if self.exceedances >= self._fewest:
-            return
-        remedy = "No quantile from 0.5 up gives that many: use more rows or fewer variables."
-        for wanted in (self._fewest, 3 * self._fewest):
-            if found := self._serving(wanted):
-                remedy = "Use quantile={:g}, which gives {}.".format(*found)
-        levels = listing([f"{name} {level:.4g}" for name, level in self.threshold.items()])
-        raise DataError(
-            f"Too few joint exceedances: {self.exceedances} of {self.data.nobs} rows pass all the "
-            f"thresholds ({levels}), and a fit needs {self._fewest}. {remedy}"
-        )
-
-    def _check_rates(self) -> None:
-        """Warn if a margin's covariates also move the chance of passing its threshold."""
-        for j, margin in enumerate(self._margins):
-            designs = [self.data.design(key) for key in (j, "shape")]
-            columns = [design.matrix for design in designs if not design.constant]
-            if not columns or margin.above.all():
-                continue
-            rate = ExceedanceRate(self.data.response(j), margin.above, False)
-            if rate.dependence(np.hstack(columns)) < UNEVEN:
-                doubt(
-                    self.data,
-                    f"Column {margin.name!r} passes its threshold more often at some values of its "
-                    f"covariates than at others (p < {UNEVEN}), but the model has one rate for "
-                    "all rows. Remove that trend from the column first.",
-                )
-
-    def _serving(self, wanted: int) -> tuple[float, int] | None:
-        """The highest round quantile that so many rows pass together, and their number."""
-        grid, size = [*(np.arange(50, 100) / 100), 0.995, 0.998, 0.999], len(self.data.names)
-        low, high, found = 0, len(grid), None
-        while low < high:
-            middle = (low + high) // 2
-            margins = self._make_margins([grid[middle]] * size, [None] * size)
-            count = int(np.all([margin.above for margin in margins], axis=0).sum())
-            if count >= wanted:
-                low, found = middle + 1, (float(grid[middle]), count)
-            else:
-                high = middle
-        return found
-
-    def _with(self, **changes: Any) -> Self:
-        other = copy.copy(self)
-        for cached in ("predictors", "param_names"):
-            vars(other).pop(cached, None)
-        vars(other).update(changes)
-        return other
-
-    def _like(self, data: ModelData, quantile: Any = None, threshold: Any = None) -> Self:
-        """The same model for other rows, and for other thresholds if any are given."""
-        other = self._with(data=replace(data, notes=[]))
-        if quantile is not None or threshold is not None:
-            other._read_thresholds(quantile, threshold)
-        other._place()
-        return other
-
-    # Fitting
-
-    def _predictors(self) -> list[Predictor]:
-        own = [predictor for margin in self._margins for predictor in margin.predictors]
-        return own + self._likelihood.parameters(self.data, self._log_u, self._method == "censored")
-
-    @property
-    def _log_u(self) -> Array:
-        """The log thresholds on the Fréchet scale."""
-        return to_frechet(np.array([margin.log_rate for margin in self._margins]))
-
-    def _two_stages(
-        self,
-        fixed: Mapping[str, float],
-        start: Mapping[str, float] | None = None,
-        maxiter: int = 200,
-    ) -> TwoStageFit:
-        start = start or {}
-        margins = [margin.fitted(fixed, start, maxiter) for margin in self._margins]
-        likelihood = self._likelihood(
-            self.data,
-            to_frechet(np.column_stack([margin.observed for margin in margins])),
-            self._log_u,
-            np.column_stack([margin.above for margin in margins]),
-            self._method,
-        )
-        names = likelihood.param_names
-        held, first = ({k: v for k, v in d.items() if k in names} for d in (fixed, start))
-        second = likelihood._estimate(held, first or None, maxiter)
-        return TwoStageFit(self.predictors, fixed, margins, likelihood, second)
-
-    def _doubts(self, method: str) -> list[str]:
-        """Say where far more or fewer rows pass a threshold than its margin implies."""
-        cause = {
-            "frechet": "It is not unit Fréchet: use margins='gpd' or 'ranks'.",
-            "ranks": "Many values are tied there: move the threshold, or use margins='gpd'.",
-        }
-        doubts = [
-            f"Column {m.name!r} passes its threshold in {m.above.sum()} rows, where its margin "
-            f"implies {len(m.y) * np.exp(m.log_rate):.0f}. {cause[self.margins]}"
-            for m in self._margins
-            if self.margins in cause and surprise(m)
-        ]
-        for text in doubts if method == "censored" else ():  # the other does not use the rate
-            warn(text, DataWarning)
-        return doubts
+class RamosLedford(JointTailModel):
+    """The fit of either family."""
 
     def fit(
         self,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,12 @@ from ..._typing import Array, Seed
 from ...errors import DataError, ExtrapolationWarning, check_count, check_limit, warn
 from ...formula import ModelData
 from ...inference.uncertainty.bootstrap import generator, replicate
-from ...results.intervals import Bootstrap
-from ...results.likelihood import MAX_SIMULATED
+from ...results.base import MAX_SIMULATED
+from ...results.likelihood import LikelihoodResults
+from ...results.records import Bootstrap
 from ...series.sampling import is_time_index
-from .estimates import TailEstimates
-from .margins import from_frechet, to_frechet
+from .stages import TwoStageFit
+from .thresholds import JointTailModel
 
 #: A record must hold at least this many blocks.
 _FEWEST_BLOCKS = 10
@@ -36,15 +38,19 @@ def resample(data: ModelData, block: int, rng: np.random.Generator) -> ModelData
     return replace(data, endog=data.endog[rows], covariates=covariates, **whole)
 
 
-class Resampling(TailEstimates):
+class TailResampling(LikelihoodResults):
     """New samples, from the fitted model or from the rows."""
+
+    model: JointTailModel
+    _fit: TwoStageFit
 
     def _fitted_like(self, data: ModelData, **thresholds: Any) -> Any:
         """The same fit to other data; None if it fails or has other parameters."""
         model = self.model._like(data, **thresholds)
         if model.param_names != self.model.param_names:  # a category has dropped out
             return None
-        res = type(self)(model, model._two_stages(self.fixed), judge=False)
+        model._replica = True
+        res = type(self)(model, model._two_stages(self.fixed))
         return res if res.converged else None
 
     def _resampled(
@@ -61,11 +67,11 @@ class Resampling(TailEstimates):
         self,
         measure: Callable[[Any], Any],
         thresholds: dict[str, Any],
-        nboot: int = 1000,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool = True,
-        block: int = 1,
+        nboot: int,
+        rng: Seed,
+        n_jobs: int | None,
+        progress: bool,
+        block: int,
     ) -> Array:
         """A measure of each refit to resampled rows."""
         if check_count("block", block) > max(self.nobs // _FEWEST_BLOCKS, 1):
@@ -88,13 +94,8 @@ class Resampling(TailEstimates):
 
         Parameters
         ----------
-        nboot : int
-            The number of samples, at most 100,000.
-        rng : int or Generator, optional
-        n_jobs : int, optional
-            joblib's number of workers. The result does not depend on it.
-        progress : bool
-            Show a progress bar when the work is long.
+        nboot, rng, n_jobs, progress
+            As for any model.
         block : int
             For serially dependent rows, the number of consecutive ones that are drawn together: a
             few times the length of a cluster of extremes. Their order is that of a time index, or
@@ -112,90 +113,55 @@ class Resampling(TailEstimates):
         >>> res.bootstrap(5, rng=1, block=20).params.shape
         (5, 4)
         """
-        self._recall_failure()
-        coefficients = self._replicates(_coefficients_of, {}, nboot, rng, n_jobs, progress, block)
-        params = pd.DataFrame(self._report(list(coefficients.T)))[self._parametric_names]
-        return Bootstrap(params, nboot - len(params), coefficients)
+        return self._bootstrap(nboot, rng, n_jobs, progress, block)
+
+    def _resample(self, *args: Any, **options: Any) -> Array:
+        return self._replicates(attrgetter("_fit.coefficients"), {}, *args, **options)
+
+    def _params_of(self, coefficients: Array) -> pd.DataFrame:
+        return super()._params_of(coefficients)[self._parametric_names]
 
     # Simulation
 
-    def _margin_etas(self, parameters: dict[str, Array], j: int) -> list[Array]:
-        """A margin's log scale and shape, if it has them."""
-        name = self.model.data.names[j]
-        if not self._fit.pareto:
-            return []
-        return [np.log(parameters[f"{name}.scale"]), parameters[f"{name}.shape"]]
-
-    @np.errstate(all="ignore")
-    def _levels(self, log_sf: Array, parameters: dict[str, Array]) -> Array:
-        """Values in the data's units, from their log probabilities of being passed."""
-        columns = [
-            margin.sign * margin.level(log_sf[:, j], self._margin_etas(parameters, j))
-            for j, margin in enumerate(self._fit.margins)
-        ]
-        return np.column_stack(columns)
-
-    def _unranked(self, log_sf: Array) -> Array:
-        """Which points are rarer than any of the data, if the margins are only ranks."""
-        if self.model.margins != "ranks":
-            return np.zeros(len(log_sf), dtype=bool)
-        rarest = [margin.observed.min() for margin in self._fit.margins]
-        return np.asarray((log_sf < rarest).any(axis=1))
-
     def _draw_tail(self, size: int, rng: np.random.Generator) -> Array:
-        return from_frechet(np.log(self.dependence.rvs(size, rng)) + self._fit.likelihood.log_u)
+        """The hazards of rows in the joint tail."""
+        law = self._fit.likelihood.distribution_at(self.params)
+        return np.exp(-self._fit.likelihood.log_u) / law.rvs(size, rng)
 
     def _draw_rows(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Log probabilities for whole rows, and each value that is not extreme (else NaN)."""
+        """The hazards of whole rows, and each value that is not extreme (else NaN)."""
         margins, others = self._fit.margins, np.flatnonzero(~self.model._joint)
         joint = (rng.random(size) < self.params["lambda"]) | (not len(others))
         rows = rng.choice(others if len(others) else 1, size)
-        log_sf = np.column_stack([margin.observed[rows] for margin in margins])
+        x = np.column_stack([margin.observed[rows] for margin in margins])
         extreme = np.column_stack([margin.above[rows] | joint for margin in margins])
         if joint.any():
-            log_sf[joint] = self._draw_tail(int(joint.sum()), rng)
-        return log_sf, np.where(extreme, np.nan, self.model.data.endog[rows])
+            x[joint] = self._draw_tail(int(joint.sum()), rng)
+        return x, np.where(extreme, np.nan, self.model.data.endog[rows])
 
-    def _in_units(self, log_sf: Array, parameters: dict[str, Array]) -> Array:
-        if count := self._unranked(log_sf).sum():
+    def _in_units(self, x: Array, parameters: dict[str, Array]) -> Array:
+        law = self._fit.law(parameters)
+        if count := law.unranked(x).sum():
             warn(
                 f"{count} simulated rows lie beyond the data, where ranks give no value, and are "
                 "held at the most extreme observation. Use margins='gpd' to extrapolate.",
                 ExtrapolationWarning,
             )
-        return self._levels(log_sf, parameters)
+        return law.levels(x)
 
     def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
-        log_sf, ordinary = self._draw_rows(len(parameters["eta"]), rng)
-        return np.where(np.isnan(ordinary), self._in_units(log_sf, parameters), ordinary)
+        x, ordinary = self._draw_rows(len(parameters["eta"]), rng)
+        return np.where(np.isnan(ordinary), self._in_units(x, parameters), ordinary)
 
     def _refit(self, rng: np.random.Generator) -> Any:
         data = self.model.data
         if self.model.margins != "ranks":
-            return self._fitted_like(data.with_endog(self._sample(rng)), threshold=self.threshold)
-        sample = to_frechet(self._draw_rows(self.nobs, rng)[0]) * self.model._signs
+            return self._fitted_like(
+                data.with_endog(self._sample(rng)), threshold=self.model.threshold
+            )
+        sample = -np.log(self._draw_rows(self.nobs, rng)[0]) * self.model._signs
         levels = self._fit.likelihood.log_u * self.model._signs
         return self._fitted_like(data.with_endog(sample), threshold=levels)
-
-    def simulate(self, nsim: int = 1, rng: Seed = None, newdata: Any = None) -> pd.DataFrame:
-        """Draw new samples as long as the data, or as ``newdata``.
-
-        A row comes from the fitted joint tail with probability ``lambda``. The model says nothing
-        of the rest, so otherwise it is one of the observed rows outside the joint tail.
-
-        Returns
-        -------
-        DataFrame
-            A column for each response, and the samples under the index level ``sample``.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> res = evm.LogisticRamosLedford(evm.datasets.load("wavesurge")).fit()
-        >>> res.simulate(2, rng=1).shape
-        (5788, 2)
-        """
-        return super().simulate(nsim, rng, newdata)
 
     def simulate_tail(self, n: int, rng: Seed = None, newdata: Any = None) -> pd.DataFrame:
         """Draw rows in which every response passes its threshold, in the data's units.
@@ -219,9 +185,5 @@ class Resampling(TailEstimates):
         names = self.model.data.names
         check_limit("n times the responses", check_count("n", n) * len(names), MAX_SIMULATED)
         parameters = self._parameters(self._single_row(newdata, "A simulation"))
-        log_sf = self._draw_tail(n, generator(rng))
-        return pd.DataFrame(self._in_units(log_sf, parameters), columns=names)
-
-
-def _coefficients_of(res: Resampling) -> Array:
-    return res._coefficients
+        x = self._draw_tail(n, generator(rng))
+        return pd.DataFrame(self._in_units(x, parameters), columns=names)

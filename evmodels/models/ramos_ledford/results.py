@@ -3,21 +3,42 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from ...base.responses import cluster_notes
+from ..._typing import Array
+from ...dependence.joint_law import Event
 from ...errors import DataError
-from .diagnostics import Diagnostics
+from ...inference.rows import Rows
+from ...inference.uncertainty import Quantity
+from ...results.joint import JointEvents, over_a_year
+from ...results.levels import Levels, MarginalLevels
+from ...series.exceedances import cluster_notes
+from .diagnostics import TailDiagnostics
+from .estimates import TailEstimates
+from .events import Chance, rare_side
+from .law import JointTailLaw
+from .resampling import TailResampling
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-class RamosLedfordResults(Diagnostics):
+class RamosLedfordResults(
+    TailEstimates, TailResampling, TailDiagnostics, JointEvents, MarginalLevels
+):
     """The results of :class:`DirichletRamosLedford` and :class:`LogisticRamosLedford`.
 
     ``params`` holds any GPD margins, the family's shapes, ``eta``, and ``lambda``, the probability
     of the joint tail. ``llf`` is on the Fréchet scale, or with GPD margins in the data's units.
-    Standard errors include the estimation of the margins.
+    Standard errors include the estimation of the margins. Where that adds to a parameter's
+    variance, its profile is widened in the same ratio. Only the bootstrap, with ``block``, allows
+    for serial dependence. ``simulate`` draws from the joint tail with probability ``lambda``; the
+    model says nothing of the rest, so otherwise it takes one of the observed rows outside it.
 
     Examples
     --------
@@ -26,6 +47,43 @@ class RamosLedfordResults(Diagnostics):
     >>> res.exceedances, res.dependence
     (113, DirichletTail(alpha=[0.085..., 0.056...], eta=0.90...))
     """
+
+    def _univariate(self, j: int) -> Levels:
+        return self.margin(j)
+
+    @property
+    def _signs(self) -> Array:
+        return self.model._signs
+
+    def _law(self, rows: Rows) -> JointTailLaw:
+        return self._fit.law(self._parameters(rows))
+
+    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
+        rare, opposite = rare_side(event)
+        # The thresholds are held, so that the points stay in the joint tail of every refit.
+        measure, held = (
+            partial(_chance_in, rare, points, rows.newdata),
+            {"threshold": self.threshold},
+        )
+        resample = partial(self._replicates, measure, held)
+        chance = Chance(self._fit, self._law(rows), rare, points, rows)
+        quantity = chance.quantity(lambda draws: draws.sample(resample))
+        quantity = quantity.mapped(lambda band: np.minimum(band, 1.0))
+        return over_a_year(quantity.mapped(lambda p: 1 - p, False) if opposite else quantity, event)
+
+    def _shown_rows(self, pair: list[int]) -> Any:
+        return np.all([m.above | (j in pair) for j, m in enumerate(self._fit.margins)], axis=0)
+
+    def plot_contours(  # type: ignore[override]
+        self,
+        periods: Any = (10, 100),
+        event: str = "both",
+        newdata: Any = None,
+        responses: Sequence[int | str] | None = None,
+        ax: Any = None,
+    ) -> Figure:
+        """Draw :meth:`contours`, over the rows in which any other responses are extreme."""
+        return super().plot_contours(periods, event, newdata, ax, responses=responses)
 
     def _facts(self) -> list[tuple[str, Any]]:
         first, rows, *rest = super()._facts()
@@ -62,8 +120,8 @@ class RamosLedfordResults(Diagnostics):
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks() + cluster_notes(
-            self.model.data,
             self.model._joint,
+            self.model.data.index,
             "joint exceedances",
             "Errors, tests and return periods take the rows as independent. For intervals use "
             "method='bootstrap' with a block.",
@@ -71,3 +129,10 @@ class RamosLedfordResults(Diagnostics):
         if self.converged:
             notes.append("The joint tail's parameters have profile likelihood intervals.")
         return notes
+
+
+def _chance_in(event: Event, points: Array, newdata: Any, res: RamosLedfordResults) -> Array | None:
+    """A refit's probabilities; None, for a failure, if it makes a condition impossible."""
+    law = res._law(res._at_points(points, newdata)[1])
+    estimate = law.chance(event, law.hazards(points))
+    return None if np.isnan(estimate).any() else estimate

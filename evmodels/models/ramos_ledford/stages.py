@@ -9,13 +9,15 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
+from ...distributions.kernels import flip
 from ...inference import newton
 from ...inference.engine import Fit
 from ...inference.predictors import Predictor
 from ...inference.problem import Problem
+from .first_stage import FirstStage, ParetoStage
 from .influence import Folding, whitened
+from .law import JointTailLaw
 from .likelihood import TailLikelihood
-from .margins import Margin, ParetoMargin, to_frechet
 
 _STEP = 1e-5
 
@@ -31,12 +33,12 @@ class TwoStageFit(Fit):
         self,
         predictors: Sequence[Predictor],
         fixed: Mapping[str, float],
-        margins: list[Margin],
+        margins: list[FirstStage],
         likelihood: TailLikelihood,
         second: Fit,
     ) -> None:
         self.margins, self.likelihood, self.second = margins, likelihood, second
-        self.pareto = [margin for margin in margins if isinstance(margin, ParetoMargin)]
+        self.pareto = [margin for margin in margins if isinstance(margin, ParetoStage)]
         self.parts = [*(margin.fit for margin in self.pareto), second]
         beta = np.concatenate([part.beta for part in self.parts])
         failures = [
@@ -67,6 +69,21 @@ class TwoStageFit(Fit):
     @cached_property
     def folding(self) -> Folding:
         return Folding(np.any([margin.above for margin in self.margins], axis=0))
+
+    @property
+    def hill(self) -> float:
+        """Hill's estimate of ``eta`` from the joint exceedances."""
+        return float(self.likelihood.log_x.min(axis=1).mean())
+
+    def law(self, parameters: Mapping[str, Array]) -> JointTailLaw:
+        """Return the fitted law, given the natural parameters of any GPD margins at some rows."""
+        margins = [
+            m.margin(*(p.link.forward(parameters[p.label]) for p in m.predictors))
+            for m in self.margins
+        ]
+        tail, log_lambda = self.likelihood.unpack(self.second.problem.etas(self.second.beta))
+        thresholds = np.array([margin.threshold for margin in self.margins])
+        return JointTailLaw(margins, tail, log_lambda, self.likelihood.log_u, thresholds)
 
     @cached_property
     def inverse_curvature(self) -> Array:
@@ -110,11 +127,11 @@ class TwoStageFit(Fit):
             return np.full((self.folding.size, len(self.second.beta)), np.nan)
         moved = np.zeros((self.folding.size, len(self.second.beta)))
         for j, margin in enumerate(self.margins):
-            if type(margin) is not Margin:
+            if type(margin) is not FirstStage:
                 moved += self._through_margin(j, margin)
         return whitened(self._folded_scores, self.known_cov) + moved @ self.known_cov
 
-    def _through_margin(self, j: int, margin: Margin) -> Array:
+    def _through_margin(self, j: int, margin: FirstStage) -> Array:
         """Each row's effect on the second stage's total score, by way of one margin's estimate."""
         likelihood, step = self.likelihood, _STEP * (np.arange(len(self.margins)) == j)
         used = likelihood.used[:, j]
@@ -122,7 +139,7 @@ class TwoStageFit(Fit):
         by_value = (self._scores_of(likelihood.shifted(log_z=step)) - self._scores)[:-1][used]
         by_rate = (self._scores_of(likelihood.shifted(log_u=step)) - self._scores).sum(axis=0)
         by_value *= _frechet_slope(margin.observed[rows])[:, None] / _STEP
-        by_rate *= _frechet_slope(np.array(margin.log_rate)) / _STEP
+        by_rate *= _frechet_slope(flip(np.array(-margin.log_rate))) / _STEP
         values = margin.influence(margin.y[rows], margin.designs(rows), by_value, self.folding)
         return values + margin.rate_influence(self.folding) * by_rate
 
@@ -138,6 +155,6 @@ class TwoStageFit(Fit):
         return influence.T @ influence
 
 
-def _frechet_slope(log_sf: Array) -> Array:
+def _frechet_slope(hazard: Array) -> Array:
     """The derivative of the log Fréchet value in the log survival probability."""
-    return np.exp(log_sf + to_frechet(log_sf)) / np.expm1(log_sf)
+    return -np.expm1(hazard) / hazard

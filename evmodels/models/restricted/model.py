@@ -1,41 +1,22 @@
-"""The restricted logistic model: its parameters, likelihood and order constraint."""
+"""The restricted logistic model, as users make it."""
 
 from __future__ import annotations
 
-import copy
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
-from scipy import special
-
-from ..._typing import Array, Number
-from ...autodiff import value
-from ...base.predictors import SIGNS, gev_predictors, gev_start
-from ...base.responses import SeveralMargins
-from ...base.yearly import check_extreme, read_per_year, require_per_year, table_of
-from ...dependence.families.nadarajah import NadarajahLogistic
-from ...distributions import kernels
+from ...base.predictors import SIGNS
+from ...base.yearly import check_extreme, read_per_year, table_of
 from ...errors import DataError, check_choice, listing
 from ...formula import prepare
-from ...inference import box_likelihood, engine
-from ...inference.engine import Fit, Start
-from ...inference.predictors import IDENTITY, LOG, LOGIT, Predictor
-from ...inference.problem import Problem
+from ...inference import box_likelihood
+from ...inference.engine import Fit
 from ...series import origin
-from .exponent import exponent
+from .likelihood import OrderedLikelihood
 from .results import RestrictedLogisticResults
 
-#: The order constraint is a quadratic penalty on any gap below this many units of the location,
-#: made stiffer in steps until the gap is positive.
-_CLEARANCE = 1e-5
-_STIFFNESS = (1e2, 1e4, 1e6, 1e8)
 
-
-class RestrictedLogistic(SeveralMargins):
+class RestrictedLogistic(OrderedLikelihood):
     """Adam's model of two block extremes of which the first is never the larger.
 
     The margins are GEV, and the dependence is the logistic family cut off at a boundary ``c``. The
@@ -76,8 +57,6 @@ class RestrictedLogistic(SeveralMargins):
     (True, True)
     """
 
-    family = NadarajahLogistic
-
     def __init__(
         self,
         endog: Any,
@@ -116,174 +95,6 @@ class RestrictedLogistic(SeveralMargins):
                 f"{first!r} must not exceed {second!r}, but does in {broken.sum()} of "
                 f"{len(broken)} rows: {listing(self.data.index[broken], 20)}. {remedy}"
             )
-
-    @property
-    def per_year(self) -> float:
-        """The number of blocks in a year."""
-        return require_per_year(self, self._yearly)
-
-    @property
-    def _tied(self) -> bool:
-        return self.c == "margins"
-
-    @property
-    def _roles(self) -> tuple[int, int]:
-        """The positions of the paper's X, which is the more extreme of the two, and of its Y."""
-        return (1, 0) if self._sign > 0 else (0, 1)
-
-    def _predictors(self) -> list[Predictor]:
-        first, second = gev_predictors(self.data, 0), gev_predictors(self.data, 1)
-        constant = self.data.design()
-        s = Predictor("s", constant, LOG, bounds=(1.0, 50.0), attainable=(True, False))
-        if self._tied:
-            # Not the second scale but c is free: the other way is singular at a shape of zero.
-            c = Predictor("c", constant, LOGIT, bounds=(1e-8, 0.499), attainable=(True, False))
-            return [first[0], second[0], first[1], replace(first[2], owner=None), s, c]
-        c = Predictor("c", constant, IDENTITY, 0.25, (0.0, 0.499), (True, False))
-        return [first[0], second[0], first[1], second[1], first[2], second[2], s, c]
-
-    def _unpack(self, eta: list[Number]) -> tuple[list[list[Number]], Number, Number]:
-        """Each response's location, log scale and shape; then ``s`` and ``k = c / (1 - c)``."""
-        s = np.exp(eta[-2])
-        if not self._tied:
-            return [eta[0:6:2], eta[1:6:2]], s, eta[-1] / (1 - eta[-1])
-        log_scale, shape, log_k = eta[2], eta[3], eta[-1]
-        other = log_scale - self._sign * shape * log_k  # scale of Y = scale of X * k ** shape
-        return [[eta[0], log_scale, shape], [eta[1], other, shape]], s, np.exp(log_k)
-
-    def _natural(self, eta: list[Number]) -> dict[str, Number]:
-        margins, s, _ = self._unpack(eta)
-        parameters = {}
-        for name, (loc, log_scale, shape) in zip(self.data.names, margins, strict=True):
-            parameters[f"{name}.loc"] = loc
-            parameters[f"{name}.scale"] = np.exp(log_scale)
-            parameters[f"{name}.shape"] = shape
-        return parameters | {"s": s, "c": self.predictors[-1].link.inverse(eta[-1])}
-
-    def _gap(self, eta: list[Number]) -> Number:
-        """With tied margins, the least that the second response can exceed the first by."""
-        margins, _, _ = self._unpack(eta)
-        _, log_scale, shape = margins[self._roles[0]]
-        return eta[1] - eta[0] + np.exp(log_scale) * kernels.expand(eta[-1], shape)
-
-    @cached_property
-    def _pilots(self) -> list[Start]:
-        return [gev_start(self.predictors[j], self.data.endog[:, j], self._sign) for j in (0, 1)]
-
-    @cached_property
-    def h(self) -> tuple[float, float]:
-        """The half-widths of the smoothing, for each response."""
-        first, second = self._h or (
-            box_likelihood.half_width(y, np.exp(pilot.etas[1]))
-            for y, pilot in zip(self.data.endog.T, self._pilots, strict=True)
-        )
-        return first, second
-
-    def _variant(self, **changes: Any) -> Self:
-        """The same model with other settings, and by default the same ``h``."""
-        other = copy.copy(self)
-        for cached in ("predictors", "param_names", "h"):
-            vars(other).pop(cached, None)
-        vars(other).update({"_h": list(self.h)} | changes)
-        return other
-
-    def _with_endog(self, endog: Array) -> Self:
-        other = super()._with_endog(endog)
-        for cached in ("_pilots", "h"):
-            vars(other).pop(cached, None)
-        return other
-
-    def _boxes(self, eta: list[Number], rows: slice) -> Number:
-        (margins, s, k), roles = self._unpack(eta), list(self._roles)
-        return box_likelihood.log_boxes(
-            self._sign * self.data.endog[rows][:, roles],
-            [self.h[j] for j in roles],
-            [(self._sign * margins[j][0], *margins[j][1:]) for j in roles],
-            exponent,
-            (s, k),
-        )
-
-    def _keep_order(self, stiffness: float, eta: list[Number], rows: slice) -> Number:
-        unit = min(p.unit for p in self.predictors[:2])
-        if (self._gap([value(e) for e in eta]) > _CLEARANCE * unit).all():
-            return 0.0
-        return -stiffness / 2 * np.square(np.maximum(_CLEARANCE - self._gap(eta) / unit, 0.0))
-
-    @property
-    def _derived(self) -> str | None:
-        """The entry of ``params`` that follows from the others."""
-        tied = self._tied and self.predictors[2].design.constant
-        return f"{self.data.names[1]}.scale" if tied else None
-
-    def _checked(self, values: Any, what: str) -> dict[str, float]:
-        if isinstance(values, Mapping) and self._derived in values:
-            if what == "fixed":
-                raise DataError(
-                    f"{self._derived} follows from the other scale, the shape and c, so it cannot "
-                    "be fixed. Fix those, or use c='free'."
-                )
-            values = {name: x for name, x in values.items() if name != self._derived}
-        return super()._checked(values, what)
-
-    def _user_start(self, start_params: Any, default: Start) -> Start:
-        whole = self._derived and np.shape(start_params) == (len(self.param_names) + 1,)
-        if whole and not hasattr(start_params, "keys"):  # in the order of params
-            start_params = np.delete(start_params, -4)
-        return super()._user_start(start_params, default)
-
-    def _problem(self, fixed: Mapping[str, float]) -> Problem:
-        if not isinstance(self.c, str):
-            if fixed.get("c", self.c) != self.c:
-                raise DataError(f"The model has c={self.c}, so it cannot be fixed at {fixed['c']}.")
-            fixed = {**fixed, "c": float(self.c)}
-        return box_likelihood.SmoothedProblem(self.predictors, self._boxes, self.data.nobs, fixed)
-
-    def _solve(self, problem: Problem, starts: Iterable[Start], maxiter: int, hold: bool) -> Fit:
-        if not self._tied:
-            return super()._solve(problem, starts, maxiter, hold)
-        problem.prior = partial(self._keep_order, _STIFFNESS[0])
-        fit = super()._solve(problem, starts, maxiter, hold)
-        for stiffness in _STIFFNESS[1:]:
-            if fit.failure or np.min(self._gap(problem.etas(fit.beta))) >= 0:
-                return fit
-            problem.prior, path, rival = partial(self._keep_order, stiffness), fit.path, fit.rival
-            with np.errstate(all="ignore"):
-                fit = engine.fit_at(problem, fit.beta, fit.lams, maxiter)
-            fit.path, fit.rival = path + fit.path[1:], rival
-        if np.min(self._gap(problem.etas(fit.beta))) < 0:
-            fit.failure = fit.failure or "the margins cannot be kept in order"
-        return fit
-
-    def _candidates(self) -> Iterator[list[Any]]:
-        """Linear predictors near the margins' own fits, over a range of boundaries."""
-        (loc1, scale1, shape1), (loc2, scale2, shape2) = (pilot.etas for pilot in self._pilots)
-        difference = np.diff(self.data.endog)[:, 0]
-        for log_k in (-0.4, -0.8, -1.3, -2.0, -3.0, -4.5):
-            if not self._tied:
-                c = special.expit(log_k) * (log_k > -4)
-                yield [loc1, loc2, scale1, scale2, shape1, shape2, np.log(1.5), c]
-                continue
-            implied = np.clip(self._sign * (scale1 - scale2) / log_k, -0.4, 0.5)
-            for shape in (implied, np.clip((shape1 + shape2) / 2, -0.3, 0.3)):
-                scale = (scale1 + scale2 + self._sign * shape * log_k) / 2
-                eta = [loc1, loc2, scale, shape, np.log(1.5), log_k]
-                # Move the locations so that the boundary passes below every row.
-                shift = max(np.max(self._gap(eta) - difference), 0.0) / 2
-                yield [loc1 + shift, loc2 - shift, *eta[2:]]
-
-    def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
-        problem = self._problem(fixed)
-        if self._tied:
-            problem.prior = partial(self._keep_order, _STIFFNESS[0])
-        candidates = list(self._candidates())
-        values = [problem.value(problem.project(etas)) for etas in candidates]
-        lams = {**self._pilots[0].lams, **self._pilots[1].lams}
-        ranked = np.argsort(np.negative(values), kind="stable").tolist()
-        # The best start, then the best from the other half of the boundary's range.
-        high = np.arange(len(ranked)) < len(ranked) / 2
-        other = next(j for j in ranked if high[j] != high[ranked[0]])
-        for j in list(dict.fromkeys([ranked[0], other, *ranked]))[:4]:
-            yield Start(candidates[j], lams)
 
     def _results(self, fit: Fit) -> RestrictedLogisticResults:
         return RestrictedLogisticResults(self, fit)

@@ -17,9 +17,11 @@ from ...dependence.families.nadarajah import NadarajahLogistic
 from ...errors import ExtrapolationWarning, listing, warn
 from ...inference import box_likelihood
 from ...inference.engine import Fit, Start
-from ...results.estimates import Rows
-from ...results.likelihood import LikelihoodRatio, LikelihoodResults
+from ...inference.rows import Rows
+from ...results.likelihood import LikelihoodResults
 from ...results.pairs import PairResults
+from ...results.records import LikelihoodRatio
+from .likelihood import OrderedLikelihood
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +37,9 @@ class RestrictedLogisticResults(PairResults):
     ``llf`` is the smoothed log-likelihood, and compares only between fits with the same ``h``.
     """
 
-    def __init__(self, model: Any, fit: Fit) -> None:
+    model: OrderedLikelihood
+
+    def __init__(self, model: OrderedLikelihood, fit: Fit) -> None:
         if not fit.failure:
             fit.cov = box_likelihood.sandwich(fit, model._boxes)
         super().__init__(model, fit)
@@ -57,10 +61,6 @@ class RestrictedLogisticResults(PairResults):
             else:
                 self.notes.append(note)
 
-    def _family_values(self, parameters: dict[str, Number]) -> tuple[Number, ...]:
-        s, c = parameters["s"], parameters["c"]
-        return (s, 0.0, 1 - c) if self.model._sign > 0 else (s, c, 1.0)
-
     def _report(self, coefficients: list[Number]) -> dict[str, Number]:
         report = super()._report(coefficients)
         if self.model._derived:
@@ -73,7 +73,7 @@ class RestrictedLogisticResults(PairResults):
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
         rows = super()._rows(newdata, watch)
         if newdata is not None and watch and self.model._tied:
-            crossed = self.model._gap(self._etas(rows)) < -0.01 * min(self.model.h)
+            crossed = self.model._gap(rows.etas(self._fit.coefficients)) < -0.01 * min(self.model.h)
             if crossed.any():
                 warn(
                     f"In rows {listing(rows.index[crossed])} of newdata the trends come so close "
@@ -104,13 +104,14 @@ class RestrictedLogisticResults(PairResults):
         chances = np.zeros(len(rows))
         possible = np.arange(len(rows))
         if self.model._tied:
-            possible = np.flatnonzero(self.model._gap(self._etas(rows)) < 0)
+            possible = np.flatnonzero(self.model._gap(rows.etas(self._fit.coefficients)) < 0)
         if not self._covariates and len(possible) > 1:
             return np.full(len(rows), self._broken(rows.take([0]))[0])
         for start in range(0, len(possible), 50):
             chosen = possible[start : start + 50]
             at = {k: v[:, None] for k, v in self._parameters(rows.take(chosen)).items()}
-            y = self._to_exponential(second, self._from_exponential(first, _NODES, at), at)
+            levels = self.model._sign * self.model._margin(first, at).level(_NODES)
+            y = self.model._exponential(second, levels, at)
             kept = NadarajahLogistic.conditional_sf(_NODES, y, at["s"], at["c"], 1.0)
             chances[chosen] = np.maximum(1 - kept, 0.0) @ _WEIGHTS
         return chances
@@ -162,13 +163,13 @@ class RestrictedLogisticResults(PairResults):
         # Any point of the free model bounds the cost from below, even one at a guard.
         height = self._fit.objective + self.llf - self._fit.point[0]  # less the order's penalty
         gains = [fit.objective - height for fit in fits if not fit.failure]
-        df = problem.count - self._fit.problem.count
+        df: float = problem.count - self._fit.problem.count
         if self.model._tied:  # the second scale's own smooths count as the first's do
             df -= float((1 - self._fit.edf[self._fit.problem.blocks[2].span]).sum())
         statistic = max(2 * max(gains), 0.0) if gains else np.nan
         return LikelihoodRatio(statistic, float(special.chdtrc(df, statistic)), df)
 
-    def compare_lr_test(self, restricted: LikelihoodResults) -> LikelihoodRatio:
+    def compare_lr_test(self, restricted: Any) -> LikelihoodRatio:
         """Test a smaller, nested model against this one, refitting it at this model's ``h``.
 
         The likelihood is smoothed, so the p-value is approximate and tends to be too large.
@@ -236,7 +237,7 @@ class RestrictedLogisticResults(PairResults):
                 f"This model does not guarantee the order: {first} exceeds {second} with a fitted "
                 f"probability of up to {self._broken(rows.take(some)).max():.2g}."
             )
-        elif self.model._gap(self._etas(rows)).min() < 1e-3 * min(self.model.h):
+        elif self.model._gap(rows.etas(self._fit.coefficients)).min() < 1e-3 * min(self.model.h):
             notes.append(
                 f"The order constraint binds: the fit lets {first} come right up to {second}, and "
                 "without the constraint it would let them cross."

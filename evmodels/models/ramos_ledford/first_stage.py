@@ -1,7 +1,6 @@
-"""The three ways from a variable's own units to the unit Fréchet scale.
+"""The first stage: a variable's threshold and margin, and each row's part in their errors.
 
-Values ``y`` are multiplied by the margin's sign, so the tail is always the upper one, and
-probabilities are passed as ``log P(Y > y)``.
+Values ``y`` are multiplied by the margin's sign, so the tail is always the upper one.
 """
 
 from __future__ import annotations
@@ -14,15 +13,19 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..._typing import Array
-from ...autodiff import variables
 from ...distributions import gpd
+from ...distributions.kernels import flip
+from ...distributions.margins import Known, Margin, ParetoTail, Ranks
 from ...errors import DataError
 from ...formula import ModelData
 from ...inference.engine import Fit
 from ...inference.predictors import Predictor
+from ...inference.rows import Rows
+from ...inference.uncertainty.profile import Joined
 from ..gpd import GPD
 from .influence import Folding, whitened
 
@@ -30,20 +33,8 @@ from .influence import Folding, whitened
 Designs = Sequence[Array | None]
 
 
-@np.errstate(all="ignore")
-def to_frechet(log_sf: Any) -> Any:
-    """Return the log of the unit Fréchet value that has this log survival probability."""
-    return np.where(log_sf < -36, -log_sf, -np.log(-np.log1p(-np.exp(log_sf))))
-
-
-@np.errstate(all="ignore")
-def from_frechet(log_z: Any) -> Any:
-    """Invert :func:`to_frechet`."""
-    return np.where(log_z > 36, -log_z, np.log(-np.expm1(-np.exp(-log_z))))
-
-
-class Margin:
-    """A variable that is unit Fréchet as it stands, and the base of the other margins.
+class FirstStage:
+    """A variable that is unit Fréchet as it stands, and the base of the other first stages.
 
     Attributes
     ----------
@@ -52,11 +43,8 @@ class Margin:
         The log probability of passing it.
     above : ndarray of bool
         The rows that do.
-    highest : float
-        The last value whose probability is known.
     """
 
-    highest = np.inf
     fit: Fit | None = None
 
     def __init__(
@@ -85,7 +73,7 @@ class Margin:
     def _log_rate(self) -> float:
         if self.threshold <= 0:
             raise DataError(f"The threshold of {self.name!r} must be positive on Fréchet margins.")
-        return float(from_frechet(np.log(self.threshold)))
+        return -float(flip(np.float64(1 / self.threshold)))
 
     def _passing(self) -> Array:
         return self.y > self.threshold
@@ -98,18 +86,14 @@ class Margin:
         """Return the margin with its parameters estimated. The mappings use the joint names."""
         return self
 
-    def log_sf(self, y: Array, eta: Sequence[Any] = ()) -> Array:
-        """Return ``log P(Y > y)`` from the threshold up, given the linear predictors there."""
-        return from_frechet(np.log(y))
-
-    def level(self, log_sf: Array, eta: Sequence[Any] = ()) -> Array:
-        """Invert :meth:`log_sf`."""
-        return np.exp(to_frechet(log_sf))
+    def margin(self, *eta: Any) -> Margin:
+        """Return the margin, given any linear predictors that it has."""
+        return Known(self.name, self.sign, "frechet")
 
     @cached_property
     def observed(self) -> Array:
-        """``log P(Y > y)`` at every row."""
-        return self.log_sf(self.y)
+        """The hazard of every row."""
+        return self.margin().hazard(self.y)
 
     def designs(self, rows: Array) -> Designs:
         """Return the designs at some rows that pass the threshold."""
@@ -120,7 +104,7 @@ class Margin:
         return 0.0
 
     def influence(self, y: Array, designs: Designs, weights: Array, folding: Folding) -> Any:
-        """Return each row's part in the error of ``log_sf(y) @ weights``: zero if it is known."""
+        """Return each row's part in the error of ``log P(Y > y) @ weights``: 0 if known."""
         return 0.0
 
     def rate_influence(self, folding: Folding) -> Array:
@@ -128,35 +112,31 @@ class Margin:
         return np.zeros((folding.size, 1))
 
 
-class RankMargin(Margin):
+class RankStage(FirstStage):
     """Mean ranks over ``n + 1``, interpolated between the data."""
 
     def _check(self) -> None:
-        self._values, self._places, counts = np.unique(
-            self.y, return_inverse=True, return_counts=True
-        )
-        self._cdf = (np.cumsum(counts) - (counts - 1) / 2) / (len(self.y) + 1)
-        self._log_sf, self.highest = np.log1p(-self._cdf), float(self._values[-1])
+        self._ranks = Ranks.of(self.name, self.sign, self.y, exponential=True)
+
+    def _log_sf(self, y: Any) -> Array:
+        return -np.interp(y, self._ranks.values, self._ranks.heights)
 
     def _at_quantile(self, quantile: float) -> tuple[float, float]:
         log_rate = np.log1p(-quantile)
-        return float(RankMargin.level(self, log_rate)), log_rate
+        return float(np.interp(-log_rate, self._ranks.heights, self._ranks.values)), log_rate
 
     def _log_rate(self) -> float:
-        return float(self.log_sf(np.array(self.threshold)))
+        return float(self._log_sf(self.threshold))
 
-    def log_sf(self, y: Array, eta: Sequence[Any] = ()) -> Array:
-        return np.interp(y, self._values, self._log_sf)
-
-    def level(self, log_sf: Array, eta: Sequence[Any] = ()) -> Array:
-        return np.interp(-log_sf, -self._log_sf, self._values)
+    def margin(self, *eta: Any) -> Margin:
+        return self._ranks
 
     def _passing(self) -> Array:
-        return self._log_sf[self._places] < self.log_rate
+        return self._log_sf(self.y) < self.log_rate
 
     def influence(self, y: Array, designs: Designs, weights: Array, folding: Folding) -> Any:
         order = np.argsort(y)
-        steps = (weights * np.exp(-self.log_sf(y))[:, None])[order]
+        steps = (weights * np.exp(-self._log_sf(y))[:, None])[order]
         totals = np.cumsum(np.vstack([np.zeros(weights.shape[1]), steps]), axis=0)
         own = folding.take(self.y, -np.inf)
         below, through = np.searchsorted(y[order], own), np.searchsorted(y[order], own, "right")
@@ -166,7 +146,7 @@ class RankMargin(Margin):
         return folding.of_mean(folding.take(self.above, 0.0)[:, None] / np.exp(self.log_rate))
 
 
-class ParetoMargin(RankMargin):
+class ParetoStage(RankStage):
     """Empirical up to the threshold, and generalised Pareto beyond it."""
 
     fit: Fit
@@ -175,7 +155,7 @@ class ParetoMargin(RankMargin):
         self, data: ModelData, j: int, sign: float, quantile: float | None, threshold: float | None
     ) -> None:
         super().__init__(data, j, sign, quantile, threshold)
-        self._data, self.highest = replace(data.response(j), notes=[]), np.inf
+        self._data = replace(data.response(j), notes=[])
 
     def _at_quantile(self, quantile: float) -> tuple[float, float]:
         self.threshold = float(np.quantile(self.y, quantile))
@@ -215,11 +195,8 @@ class ParetoMargin(RankMargin):
         other.fit = self.model._estimate(fixed, start or None, maxiter)
         return other
 
-    def log_sf(self, y: Array, eta: Sequence[Any] = ()) -> Array:
-        return self.log_rate - gpd.to_exponential(y - self.threshold, *eta)
-
-    def level(self, log_sf: Array, eta: Sequence[Any] = ()) -> Array:
-        return self.threshold + gpd.from_exponential(self.log_rate - log_sf, *eta)
+    def margin(self, *eta: Any) -> Margin:
+        return ParetoTail(self.name, self.sign, self.threshold, self.log_rate, *eta)
 
     @cached_property
     def _etas(self) -> list[Any]:
@@ -227,8 +204,8 @@ class ParetoMargin(RankMargin):
 
     @cached_property
     def observed(self) -> Array:
-        out = np.maximum(self._log_sf[self._places], self.log_rate)
-        out[self.above] = self.log_sf(self.y[self.above], self._etas)
+        out = flip(-np.maximum(self._log_sf(self.y), self.log_rate))
+        out[self.above] = self.margin(*self._etas).hazard(self.y[self.above])
         return out
 
     def designs(self, rows: Array) -> Designs:
@@ -236,7 +213,7 @@ class ParetoMargin(RankMargin):
         return [None if p.design.constant else p.design.matrix[at] for p in self.model.predictors]
 
     def log_jacobian(self, rows: Array) -> float:
-        log_z = to_frechet(self.observed[self.above])
+        log_z = -np.log(self.observed[self.above])
         density = self.log_rate + gpd.logpdf(self.y[self.above] - self.threshold, *self._etas)
         return float((density + 2 * log_z + np.exp(-log_z))[rows[self.above]].sum())
 
@@ -249,22 +226,16 @@ class ParetoMargin(RankMargin):
         return out
 
     def influence(self, y: Array, designs: Designs, weights: Array, folding: Folding) -> Any:
-        blocks, beta = self.fit.problem.blocks, self.fit.beta
-        matrices = [np.ones((len(y), 1)) if x is None else x for x in designs]
-        pairs = list(zip(matrices, blocks, strict=True))
-        eta = [x @ (b.base + b.transform @ beta[b.span]) for x, b in pairs]
-        grad, _ = gpd.to_exponential(y - self.threshold, *variables(*eta)).dense(2)
-        slopes = np.vstack(
-            [-g * (x @ b.transform).T for g, (x, b) in zip(grad, pairs, strict=True)]
-        )
+        rows, joined = Rows(list(designs), pd.RangeIndex(len(y))), Joined([self.fit])
+        slopes = -rows.slopes(lambda eta, _: gpd.to_exponential(y - self.threshold, *eta), joined)
         through_rate = self.rate_influence(folding) * weights.sum(axis=0)
         return through_rate + self.parameter_influence(folding) @ (slopes @ weights)
 
 
-KINDS: dict[str, type[Margin]] = {"gpd": ParetoMargin, "ranks": RankMargin, "frechet": Margin}
+KINDS: dict[str, type[FirstStage]] = {"gpd": ParetoStage, "ranks": RankStage, "frechet": FirstStage}
 
 
-def surprise(margin: Margin) -> bool:
+def surprise(margin: FirstStage) -> bool:
     """Whether far more or fewer rows pass the threshold than its probability implies."""
     count, size, rate = margin.above.sum(), len(margin.y), np.exp(margin.log_rate)
     return bool(min(special.bdtr(count, size, rate), special.bdtrc(count - 1, size, rate)) < 1e-5)

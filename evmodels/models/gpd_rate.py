@@ -5,30 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy import special
 
 from .._typing import Array, Number
 from ..base.likelihood import LikelihoodModel
+from ..distributions.links import LOG, LOGIT
 from ..errors import DataError
 from ..formula import ModelData
 from ..inference.engine import Fit, Start
-from ..inference.predictors import LOG, LOGIT, Predictor
+from ..inference.predictors import Predictor
 from ..inference.problem import Problem
 from ..results.likelihood import LikelihoodResults
-from ..series.sampling import is_time_index
-
-#: Exceedances count as clustered when this share of them follow another, beyond chance.
-CLUSTERED = 0.25
-CLUSTERS = (
-    "The exceedances come in clusters{}. Return levels take them as independent, so they tend to "
-    "be too extreme and their intervals too narrow. Decluster with evm.peaks."
-)
-#: The rate counts as uneven below this p-value.
-UNEVEN = 0.001
-UNEVEN_RATE = (
-    f"The threshold is passed more often at some rows than at others (p < {UNEVEN}), but return "
-    "levels use one rate for all. Give rate a formula, or use a threshold that follows a quantile."
-)
 
 
 class ExceedanceRate(LikelihoodModel):
@@ -65,34 +51,15 @@ class ExceedanceRate(LikelihoodModel):
     def _results(self, fit: Fit) -> RateResults:
         return RateResults(self, fit)
 
-    def repeats(self) -> float:
-        """The share of exceedances that directly follow another, less that due to chance.
-
-        It is zero for rows that are events, or too few, or sorted by size.
-        """
-        passed, index = self.passed, self.data.index
-        if is_time_index(index) and not index.is_monotonic_increasing:
-            passed = passed[index.argsort()]
-        count, pairs = passed.sum(), (passed[1:] & passed[:-1]).sum()
-        if self.poisson or count < 20 or pairs == count - 1:
-            return 0.0
-        return float(pairs / count - passed.mean())
-
-    def dependence(self, columns: Array) -> float:
-        """The p-value of the score test that the rate does not depend on some columns."""
-        y = self.passed - self.passed.mean()
-        columns = columns[:, np.ptp(columns, axis=0) > 0]
-        columns = (columns - columns.mean(axis=0)) / columns.std(axis=0)
-        coefficients, _, rank, _ = np.linalg.lstsq(columns, y, rcond=None)
-        return float(special.chdtrc(rank, np.sum((columns @ coefficients) ** 2) / y.var()))
-
 
 class RateResults(LikelihoodResults):
     """The fitted rate of exceedance, with ``params``, ``predict``, ``trend`` and ``summary``."""
 
+    model: ExceedanceRate
+
     def _diagnose(self) -> None:
         super()._diagnose()
-        if self.converged and np.abs(self._etas(self._rows())[0]).max() > 25:
+        if self.converged and np.abs(self._fit.problem.etas(self._fit.beta)[0]).max() > 25:
             self._flag(
                 "The fitted rate is 0 or 1 at some rows, where the data do not determine it. "
                 "Simplify the formula of rate."

@@ -1,0 +1,243 @@
+"""A fit offers a :class:`Quantity`, and an :class:`Uncertainty` turns it into limits."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..._typing import Array
+from ...autodiff import variable
+from ...distributions.links import IDENTITY, Link
+from ...errors import DataError, check_between, warn
+
+COLUMNS = ["estimate", "lower", "upper"]
+#: The lower and the upper side.
+SIDES = (-1, 1)
+
+
+def critical(alpha: float, freedom: float = np.inf) -> float:
+    """Return the two-sided quantile of the normal distribution, or of Student's."""
+    p = 1 - check_between("alpha", alpha, 0, 1) / 2
+    return float(special.ndtri(p) if freedom == np.inf else special.stdtrit(freedom, p))
+
+
+def standard_errors(slopes: Array, cov: Array) -> Array:
+    """Return the standard errors of quantities whose gradients are the columns of ``slopes``."""
+    return np.sqrt(np.maximum(((cov @ slopes) * slopes).sum(axis=0), 0.0))
+
+
+@np.errstate(all="ignore")
+def on_link(link: Link, estimate: Any, error: Any) -> tuple[Any, Any]:
+    """Return an estimate and its standard error on the scale of a link."""
+    eta = link.forward(estimate)
+    return eta, error / link.inverse(variable(eta, 0)).grad[0]
+
+
+def normal_band(estimate: Any, error: Any, alpha: float) -> Array:
+    """Return estimates with their lower and upper normal limits, on a new first axis."""
+    reach = critical(alpha) * error
+    return np.array([estimate, estimate - reach, estimate + reach])
+
+
+def percentiles(draws: Any, alpha: float, convention: str = "linear") -> Array:
+    """Return the lower and the upper percentile along the first axis.
+
+    The ``convention`` is NumPy's ``"linear"``; ``"weibull"``, which is exact for a small number of
+    draws; or ``"outer"``, the draws just outside the linear percentiles.
+    """
+    methods: Any = ("lower", "higher") if convention == "outer" else (convention,) * 2
+    pairs = zip((alpha / 2, 1 - alpha / 2), methods, strict=True)
+    return np.array([np.quantile(draws, p, axis=0, method=method) for p, method in pairs])
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Some values of a function of the parameters, with what each method needs of them.
+
+    Attributes
+    ----------
+    estimate : ndarray
+    error : callable
+        Gives the standard errors.
+    replicates : callable
+        Gives the values in each of some :class:`Draws`, one a row.
+    profile : callable, optional
+        Gives the limits on the scale of the link, for an ``alpha`` and a side.
+    link : Link
+        The scale on which the error is nearest to normal.
+    name : str
+        For messages.
+    """
+
+    estimate: Array
+    error: Callable[[], Array]
+    replicates: Callable[[Draws], Array]
+    profile: Callable[[float, int], Array] | None = None
+    link: Link = IDENTITY
+    name: str = "the estimate"
+    _maps: tuple[tuple[Callable[[Array], Array], bool], ...] = ()
+
+    def mapped(self, function: Callable[[Array], Array], rising: bool = True) -> Quantity:
+        """Report a monotone function of the estimate and of its limits, in their place."""
+        return replace(self, _maps=(*self._maps, (function, rising)))
+
+    @np.errstate(all="ignore")
+    def report(self, band: Array) -> Array:
+        """Apply those functions to the estimate, and to any limits in two further rows."""
+        for function, rising in self._maps:
+            band = function(band if rising or len(band) == 1 else band[[0, 2, 1]])
+        return band
+
+
+class Uncertainty(ABC):
+    """A method that gives limits which cover ``1 - alpha``."""
+
+    method: str
+
+    def __init__(self, alpha: float) -> None:
+        self.alpha = check_between("alpha", alpha, 0, 1)
+
+    @abstractmethod
+    def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
+        """Return a row of limits for each side, before any mapping and without any warning."""
+
+    def watch(self, limits: Array, name: str) -> None:
+        """Warn of limits, on the link's scale, that this method should have found and did not."""
+        return None
+
+    @np.errstate(all="ignore")
+    def band(self, quantity: Quantity) -> Array:
+        """Return the estimates, the lower limits and the upper limits, as three rows."""
+        band = np.array([quantity.estimate, *self.limits(quantity)])
+        linked = quantity.link.forward(band)
+        self.watch(linked[1:, np.isfinite(linked[0])], quantity.name)
+        return quantity.report(band)
+
+    def table(self, quantity: Quantity, index: pd.Index | None = None) -> pd.DataFrame:
+        """Return :meth:`band` in the columns ``estimate``, ``lower`` and ``upper``."""
+        return pd.DataFrame(self.band(quantity).T, index, COLUMNS)
+
+
+def _unlinked(quantity: Quantity, limits: Array, sides: Sequence[int]) -> Array:
+    """Undo the link. At its lower end, as at a probability of 0, nothing sets an upper limit."""
+    eta = quantity.link.forward(quantity.estimate)
+    found = np.where(
+        np.isinf(eta) | (limits == eta), quantity.estimate, quantity.link.inverse(limits)
+    )
+    return np.where((eta == -np.inf) & np.greater(sides, 0)[:, None], np.nan, found)
+
+
+class NoLimits(Uncertainty):
+    """What a fit without a maximum has."""
+
+    method = "none"
+
+    def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
+        return np.full((len(sides), len(quantity.estimate)), np.nan)
+
+
+class Delta(Uncertainty):
+    """Limits that are symmetric on the link's scale: normal, or Student's with ``freedom``."""
+
+    method = "delta"
+
+    def __init__(self, alpha: float, freedom: float = np.inf) -> None:
+        super().__init__(alpha)
+        self.freedom = freedom
+
+    def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
+        eta, error = on_link(quantity.link, quantity.estimate, quantity.error())
+        reach = np.outer(sides, critical(self.alpha, self.freedom) * error)
+        return _unlinked(quantity, eta + reach, sides)
+
+
+class Profile(Uncertainty):
+    """The values whose profile deviance is within its chi-squared limit."""
+
+    method = "profile"
+
+    def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
+        assert quantity.profile is not None
+        limits = np.array([quantity.profile(self.alpha, side) for side in sides])
+        return _unlinked(quantity, limits, sides)
+
+    def watch(self, limits: Array, name: str) -> None:
+        if np.isnan(limits).any():
+            warn(
+                f"The profile likelihood of {name} cannot be followed to some limits, which are "
+                "NaN. Try method='bootstrap', or a simpler model."
+            )
+        if np.isinf(limits).any():
+            warn(
+                f"The data set no limit on one side of {name}: the profile likelihood stays high. "
+                "Use more data, or fix or penalise the shape."
+            )
+
+
+class Draws(Uncertainty):
+    """Percentiles over draws of the parameters, such as the refits of a bootstrap.
+
+    Parameters
+    ----------
+    options : dict
+        The arguments of whatever makes the draws.
+    convention : str
+        As in :func:`percentiles`.
+    freedom : float
+        If the draws resample a few blocks, their degrees of freedom. Resampling R blocks
+        understates the variance by (R - 1) / R and takes it as known, so the interval is widened
+        about the estimate, as Student's is.
+    """
+
+    method = "bootstrap"
+
+    def __init__(
+        self, alpha: float, options: dict[str, Any], convention: str, freedom: float = np.inf
+    ) -> None:
+        super().__init__(alpha)
+        self.options, self.convention, self.freedom = options, convention, freedom
+        self._samples: dict[Callable[..., Any], Any] = {}
+        least = int(np.ceil(2 / self.alpha)) - 1
+        if convention == "weibull" and options["nboot"] < least:
+            raise DataError(
+                f"alpha={alpha:g} needs more resamples. Use nboot={least}, here or in fit()."
+            )
+
+    def sample(self, resample: Callable[..., Any]) -> Any:
+        """Return ``resample(**options)``, which runs once for all the quantities that need it."""
+        if resample not in self._samples:
+            self._samples[resample] = resample(**self.options)
+        return self._samples[resample]
+
+    def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
+        found = percentiles(quantity.replicates(self), self.alpha, self.convention)
+        found = found[[SIDES.index(side) for side in sides]]
+        if self.freedom == np.inf:
+            return found
+        stretch = critical(self.alpha, self.freedom) / critical(self.alpha)
+        signs = np.array(sides)[:, None]
+        reach = np.fmax(signs * (found - quantity.estimate), 0)
+        return quantity.estimate + signs * stretch * np.sqrt(1 + 1 / self.freedom) * reach
+
+
+class Envelope(Draws):
+    """The further of the percentile and the delta limit on each side.
+
+    Bounds confine the refits, which leaves percentiles too near; the delta method ignores the
+    bounds but misses skewness. It can also run away where parameters are confounded, so it may at
+    most double a percentile's distance.
+    """
+
+    method = "envelope"
+
+    def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
+        signs, drawn = np.array(sides)[:, None], super().limits(quantity, sides)
+        delta = Delta(self.alpha, self.freedom).limits(quantity, sides)
+        furthest = np.fmin(signs * delta, signs * (2 * drawn - quantity.estimate))
+        return signs * np.fmax(signs * drawn, furthest)

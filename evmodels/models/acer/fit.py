@@ -1,0 +1,117 @@
+"""An ACER fit as one estimate: its tails and any dependence, with their blocks and refits."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array, Seed
+from ...errors import check_count, check_limit
+from ...inference.uncertainty import Draws, Quantity
+from ...inference.uncertainty.bootstrap import (
+    MAX_REPLICATES,
+    generator,
+    in_parallel,
+    report_failures,
+)
+from .dependence_fit import DependenceFit
+from .layout import Layout
+from .least_squares import differences
+from .tail_fit import TailFit, YearlyExtreme
+
+#: A function of rows of all the coefficients, with a row of values for each.
+Function = Callable[[Array], Array]
+
+_BATCH, _MAX_DRAWN = 250, 50_000_000
+
+
+class ACERFit:
+    """The fits of one order, with their coefficients side by side. ``orders`` are the model's."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        orders: list[int],
+        tails: list[TailFit],
+        joint: DependenceFit | None = None,
+    ) -> None:
+        self.layout, self.orders, self.tails, self.joint = layout, orders, tails, joint
+        self.parts: list[TailFit | DependenceFit] = [*tails, *([joint] if joint else [])]
+        self.blocks, self.coef = tails[0].blocks, np.hstack([part.coef for part in self.parts])
+        ends = np.cumsum([part.coef.size for part in self.parts]).tolist()
+        self.spans = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
+        self._kept: tuple[Any, Array] | None = None
+
+    def yearly(self, j: int, coef: Array | None = None) -> YearlyExtreme:
+        """Return a series' margin, at the estimate or at rows of all the coefficients."""
+        return self.tails[j].yearly(
+            self.layout.trials(), None if coef is None else coef[:, self.spans[j]]
+        )
+
+    @np.errstate(all="ignore")
+    def pulls(self, function: Function) -> Array:
+        """Return each block's pull on a function."""
+        slopes = differences(function, self.coef, np.hstack([part.upper for part in self.parts]))[0]
+        return np.hstack([part.pull for part in self.parts]) @ slopes.T
+
+    def refit(self, times: Array) -> Array:
+        """Return the coefficients for each row of the blocks' multiplicities that has a fit."""
+        draws = np.hstack([part.refit(times) for part in self.parts])
+        return draws[~np.isnan(draws).any(axis=1)]
+
+    def resample(self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
+        """Return the coefficients refitted to resampled blocks. Those of the last seed are kept."""
+        key = (check_count("nboot", nboot, 20, MAX_REPLICATES), rng)
+        seeded, kept = isinstance(rng, numbers.Integral), self._kept
+        if kept is None or not seeded or kept[0] != key:
+            batches = np.array_split(self.blocks.draw(nboot, generator(rng)), -(-nboot // _BATCH))
+            parts = in_parallel(self.refit, zip(batches), list(map(len, batches)), n_jobs, progress)
+            kept = key, np.vstack(parts)
+            self._kept = kept if seeded else None
+        report_failures(nboot - len(kept[1]), nboot)
+        return kept[1]
+
+    @np.errstate(all="ignore")
+    def quantity(
+        self, function: Function, resample: Callable[..., Array] | None = None
+    ) -> Quantity:
+        """Return a function whose values are on an unbounded scale."""
+        estimate = function(self.coef)[0]
+
+        def error() -> Array:
+            return np.where(np.isfinite(estimate), np.linalg.norm(self.pulls(function), axis=0), 0)
+
+        def replicates(draws: Draws) -> Array:
+            coef = draws.sample(resample or self.resample)
+            check_limit(
+                "nboot times the points", len(coef) * len(estimate), _MAX_DRAWN, "Use fewer."
+            )
+            return function(coef)
+
+        return Quantity(estimate, error, replicates)
+
+    def rate(self, j: int, signed: Array) -> Quantity:
+        """Return a series' fitted rate per sample at signed levels."""
+        span, tail = self.spans[j], self.tails[j]
+        return self.quantity(lambda coef: tail.log_rate(coef[:, span], signed)).mapped(np.exp)
+
+    def level(
+        self, j: int, periods: Array, resample: Callable[..., Array] | None = None
+    ) -> Quantity:
+        """Return a series' return levels, whose intervals stay beyond the marker."""
+        span, fit, rates = self.spans[j], self.tails[j], self.yearly(j).log_rates(periods)
+
+        def log_excess(coef: Array) -> Array:
+            return np.log(np.maximum(fit.tail.level(coef[:, span], rates) - fit.marker, 0))
+
+        sign, quantity = fit.curves.sign, self.quantity(log_excess, resample)
+        return quantity.mapped(lambda band: sign * (fit.marker + np.exp(band)), sign > 0)
+
+    def from_marker(self, j: int, marker: float) -> ACERFit:
+        """Return the fit of one series alone, from another signed tail marker."""
+        own = self.tails[j]
+        other = TailFit(own.curves, own.k, own.conditional, own.tail.general, marker)
+        return ACERFit(self.layout, self.orders, [other])

@@ -1,0 +1,206 @@
+"""The likelihood of a pair beyond two thresholds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from ..._typing import Array, Number
+from ...autodiff import take, through, where
+from ...base.pairs import Parameters
+from ...base.predictors import predictors_of
+from ...distributions import gpd, kernels
+from ...distributions.links import LOGIT
+from ...distributions.margins import ParetoTail
+from ...errors import DataError, DataWarning, warn
+from ...inference import box_likelihood
+from ...inference.engine import Fit, Start
+from ...inference.predictors import Predictor
+from ...inference.problem import Problem
+from ...series.exceedances import UNEVEN, cluster_notes, is_uneven
+from .censoring import Sample, log_censored
+from .model import FamilyModel
+from .pot_problem import ThresholdProblem
+
+
+class _Terms(NamedTuple):
+    """The rows of the likelihood: excesses, which are 0 if censored, and how often each occurs."""
+
+    excess: Array
+    counts: Array
+
+
+def tail_exponential(excess: Array, rate: Number, log_scale: Number, shape: Number) -> Number:
+    """Return ``-log F`` at an excess, kept positive beyond the end of the support."""
+    u = np.minimum(gpd.to_exponential(excess, log_scale, shape), 190.0)
+    return -np.log1p(-rate * np.exp(-u))
+
+
+class CensoredLikelihood(FamilyModel):
+    """The censored likelihood of the rows, with the margins beyond the thresholds."""
+
+    _at, _separate = 4, False
+    #: The thresholds.
+    _levels: Array
+    _cached = ("_excess", "_terms", "_rates")
+
+    @property
+    def threshold(self) -> pd.Series:
+        return pd.Series(self._levels, self.data.names, name="threshold", copy=True)
+
+    @property
+    def per_year(self) -> float:
+        """The number of rows in a year. Using it repeats the summary's doubts as warnings."""
+        per_year = super().per_year
+        for doubt in self._doubts:
+            warn(doubt, DataWarning)
+        return per_year
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        """What the record says against independent rows with a constant chance of an exceedance."""
+        doubts, designs = [], [p.design.matrix for p in self.predictors if not p.design.constant]
+        for j, name in enumerate(self.data.names):
+            passed = self._excess[:, j] > 0
+            doubts += cluster_notes(
+                passed,
+                self.data.index,
+                f"exceedances of {name!r}",
+                "The model takes rows as independent, so return periods are too short and "
+                "intervals too narrow. Fit daily or storm maxima.",
+            )
+            if is_uneven(passed, designs):
+                doubts.append(
+                    f"{name!r} passes its threshold more often at some covariates than at others "
+                    f"(p < {UNEVEN}), but the model has one rate for all rows. Subtract a moving "
+                    "threshold from the response first, or fit each season alone."
+                )
+        return doubts
+
+    @cached_property
+    def _excess(self) -> Array:
+        return np.maximum(self._sign * (self.data.endog - self._levels), 0.0)
+
+    @cached_property
+    def _rates(self) -> Array:
+        """The chance of passing each threshold, with the denominator that evd uses."""
+        return np.count_nonzero(self._excess, axis=0) / (self.data.nobs + 1)
+
+    @cached_property
+    def _terms(self) -> _Terms:
+        """Without covariates, all the rows that pass neither threshold are one term."""
+        if self.data.covariates:
+            return _Terms(self._excess, np.ones(self.data.nobs))
+        passing = self._excess[self._excess.any(axis=1)]
+        counts = np.append(np.ones(len(passing)), self.data.nobs - len(passing))
+        return _Terms(np.vstack([passing, [0.0, 0.0]]), counts)
+
+    def _predictors(self) -> list[Predictor]:
+        margins = predictors_of(gpd, self.data, 0) + predictors_of(gpd, self.data, 1)
+        rates = [Predictor("rate", self.data.design(), LOGIT, owner=k) for k in self.data.names]
+        return margins + self._family_predictors() + rates
+
+    def _margin(self, j: int, parameters: Parameters) -> ParetoTail:
+        name = self.data.names[j]
+        rate, scale, shape = (parameters[f"{name}.{k}"] for k in ("rate", "scale", "shape"))
+        threshold = self._sign * self._levels[j]
+        return ParetoTail(name, self._sign, threshold, np.log(rate), np.log(scale), shape)
+
+    def _loglike(self, eta: list[Number], rows: slice, rates_move: bool = False) -> Number:
+        """One row of each term. The rates stay at their own estimates by default."""
+        rates = [special.expit(e) for e in eta[-2:]] if rates_move else self._rates
+        excess = self._terms.excess[rows]
+        passing = excess.any(axis=1)
+        if passing.sum() < len(excess) - 1 and all(p.design.constant for p in self.predictors[4:]):
+            # The margins' covariates do not reach the rows that pass nothing: work out one.
+            own = np.append(np.flatnonzero(passing), passing.argmin())
+            terms = self._distinct([take(e, own) for e in eta], excess[own], rates)
+            return terms[..., np.where(passing, np.cumsum(passing) - 1, len(own) - 1)]
+        return self._distinct(eta, excess, rates)
+
+    def _distinct(self, eta: list[Number], excess: Array, rates: Any) -> Number:
+        if self._smoothed:
+            return self._boxes(eta, excess, rates)
+        seen, points, own = excess > 0, [], []
+        for j in (0, 1):
+            log_scale, shape = eta[2 * j : 2 * j + 2]
+            u = kernels.reduced(excess[:, j], 0.0, log_scale, shape)
+            points.append(-np.log1p(-rates[j] * np.exp(-u)))
+            own.append((np.log(rates[j]) - log_scale - (1 + shape) * u + points[j]) * seen[:, j])
+        joint = through(partial(log_censored, self.family, seen), *points, *self._values(eta))
+        return joint + (own[0] + own[1])
+
+    def _boxes(self, eta: list[Number], excess: Array, rates: Any) -> Number:
+        """The smoothed terms: a box ends at a threshold, and a censored value is all below it."""
+        assert self.h is not None
+        sides, edges = np.array([-1.0, 1.0])[:, None, None], []
+        seen = excess > 0
+        for j in (0, 1):
+            ends = (excess[:, j] + self.h[j] * (box_likelihood.SHIFTS[j][:, None] + sides)) * seen[
+                :, j
+            ]
+            x = tail_exponential(np.maximum(ends, 0.0), rates[j], *eta[2 * j : 2 * j + 2])
+            edges.append(where((sides < 0) & ~seen[:, j], 700.0, x))
+        corners = through(
+            lambda *args: np.expm1(-self._exponent(*args)),
+            edges[0][:, None],
+            edges[1][None],
+            *self._values(eta),
+        )
+        strips = corners[:, 1] - corners[:, 0]
+        return np.log(strips[1] - strips[0]) - seen @ np.log(2 * np.array(self.h))
+
+    def _problem(self, fixed: Mapping[str, float]) -> ThresholdProblem:
+        predictors, fixed = self._constrained(fixed)
+        counts = self._terms.counts
+        return ThresholdProblem(
+            predictors, self._loglike, self._smoothed, counts, self._rates, fixed
+        )
+
+    def _estimate(self, fixed: Any = None, start_params: Any = None, maxiter: int = 200) -> Fit:
+        if any(p.label in self._checked(fixed, "fixed") for p in self.predictors[-2:]):
+            raise DataError(
+                "A rate is the share of the rows beyond a threshold: it cannot be held."
+            )
+        return super()._estimate(fixed, start_params, maxiter)
+
+    def _check_size(self, problem: Problem) -> None:
+        for j, name in enumerate(self.data.names):
+            blocks = problem.blocks[2 * j : 2 * j + 2]
+            needed = sum(b.size - sum(len(p.penalised) for p in b.penalties) for b in blocks)
+            if (count := np.count_nonzero(self._excess[:, j])) <= needed:
+                raise DataError(
+                    f"Too few rows: {count} exceedances of {name!r} cannot determine {needed} "
+                    "parameters. Choose a less extreme threshold, or use fewer terms."
+                )
+
+    def _pilot(self, fixed: Mapping[str, float], shape: float | None) -> Start:
+        etas = []
+        for name, excess in zip(self.data.names, self._excess.T, strict=True):
+            etas += gpd.linked(gpd.start(excess[excess > 0], fixed.get(f"{name}.shape", shape)))
+        return Start([*etas, *special.logit(self._rates)])
+
+    def _standardised(self, eta: list[Any]) -> Sample:
+        points = [
+            tail_exponential(self._excess[:, j], self._rates[j], *eta[2 * j : 2 * j + 2])
+            for j in (0, 1)
+        ]
+        return Sample(np.maximum(np.array(points).T, 1e-13), self._excess > 0)
+
+    def _covariance(self, fit: Fit) -> Array:
+        """Add the error of the rates, and what it passes on to the estimates that rest on them."""
+        cov = box_likelihood.sandwich(fit, self._loglike) if self._smoothed else fit.cov
+        inverse, cov = fit.inverse_curvature[:-2, :-2], cov[:-2, :-2]
+        spread = np.sqrt(self._rates * (1 - self._rates))
+        shared = (np.mean(self._excess.all(axis=1)) - self._rates.prod()) / spread.prod()
+        logits = np.where(np.eye(2), 1.0, np.clip(shared, -1, 1)) / np.outer(spread, spread)
+        moving = self._problem(fit.problem.fixed)
+        moving.terms = partial(self._loglike, rates_move=True)
+        slopes = np.eye(fit.problem.count)
+        slopes[:-2, -2:] = -inverse @ moving.derivatives(fit.beta)[2][:-2, -2:]
+        return slopes @ linalg.block_diag(cov, logits / (self.data.nobs + 1)) @ slopes.T

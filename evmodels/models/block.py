@@ -1,0 +1,116 @@
+"""The model of block extremes, for any distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.predictors import SIGNS, formula_keys
+from ..base.univariate import UnivariateModel
+from ..base.yearly import doubt, read_per_year, table_of
+from ..distributions import Distribution
+from ..distributions.custom import read_distribution
+from ..errors import DataError, check_between, check_choice, listing
+from ..formula import prepare
+from ..inference.engine import Fit
+from ..results.univariate import UnivariateResults
+from ..results.univariate_checks import UnivariateChecks
+from ..series import origin
+
+
+class BlockModel(UnivariateModel):
+    """The model of block maxima or minima that follow a distribution of your own.
+
+    A subclass that sets ``distribution`` to an instance is a model of that distribution alone.
+
+    Parameters
+    ----------
+    endog : array-like
+        The extremes, or the table of :func:`block_extremes`. With :meth:`from_formula`, the right
+        side drives the location, or the log scale of a distribution that has none.
+    distribution : Distribution
+        A subclass, or an instance of one. Its formulas are checked against each other.
+    scale, shape : str
+        Formulas for the log scale and the first shape.
+    extreme : {"max", "min"}
+        For minima the distribution is mirrored. Locations and levels keep the data's sign.
+    per_year : float, optional
+        The number of blocks in a year: 1, unless the table of :func:`block_extremes` or a time
+        index shows otherwise.
+    missing : {"drop", "raise"}
+
+    Examples
+    --------
+    >>> import evmodels as evm
+    >>> levels = evm.datasets.load("portpirie")["sealevel"]
+    >>> evm.BlockModel(levels, evm.distributions.gev).fit().params.round(3).to_dict()
+    {'loc': 3.875, 'scale': 0.198, 'shape': -0.05}
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        distribution: Distribution | type[Distribution] | None = None,
+        *,
+        scale: str = "1",
+        shape: str = "1",
+        extreme: str = "max",
+        per_year: float | None = None,
+        missing: str = "drop",
+    ) -> None:
+        self.distribution = self._distribution_for(distribution)
+        self._sign = SIGNS[check_choice("extreme", extreme, SIGNS)]
+        table, formulas = table_of(endog), {"scale": scale, "shape": shape}
+        self.data = prepare(endog, formulas=formulas, missing=missing)
+        for key in formulas.keys() - formula_keys(self.distribution):
+            if not self.data.formulas[key].constant:
+                remedy = "The response's formula drives it." if key == "scale" else "Leave it out."
+                raise DataError(f"{self.distribution.name} takes no formula in {key}=. {remedy}")
+        if not self.distribution.located and (self._sign * self.data.endog).min() <= 0:
+            raise DataError(
+                f"{self.distribution.name} has no location, so it describes positive "
+                f"maxima. Column {self.data.names[0]!r} goes down to {self.data.endog.min():g}, "
+                f"with extreme={extreme!r}. Use a distribution that has a location."
+            )
+        if not isinstance(table, np.ndarray | list | tuple):
+            self._yearly = read_per_year(self.data, per_year, table, origin.blocks_per_year)
+            self._read_blocks(table)
+        elif per_year is not None:
+            self._yearly = origin.Yearly(check_between("per_year", per_year), "")
+
+    @classmethod
+    def _distribution_for(cls, given: Any) -> Distribution:
+        own = getattr(cls, "distribution", None)
+        if own is not None and given is not None:
+            raise DataError(f"{cls.__name__} has its own distribution. Use evm.BlockModel.")
+        return read_distribution(given if own is None else own)
+
+    def _advice(self, extreme: str) -> str:
+        return f"the model needs extreme={extreme!r}"
+
+    def _read_blocks(self, table: Any) -> None:
+        """Carry what :func:`block_extremes` found into the summary."""
+        about, name = origin.described(table, "blocks"), self.data.names[0]
+        if about and SIGNS[about["extreme"]] != self._sign and origin.selected(table, name):
+            made = about["extreme"]
+            doubt(
+                self.data, f"Column {name!r} holds block {made}ima, for which {self._advice(made)}."
+            )
+        if (left_out := about.get("left_out", {}).get(name)) and origin.untouched(table, name):
+            self.data.notes.append(
+                f"Blocks were left out for their low coverage: those that start in "
+                f"{listing(left_out, 5)}."
+            )
+
+    def _results(self, fit: Fit) -> Any:
+        return BlockResults(self, fit)
+
+
+class BlockResults(UnivariateChecks, UnivariateResults):
+    """The results of :class:`BlockModel` and of :class:`GeneralisedLogistic`."""
+
+    def _facts(self) -> list[tuple[str, Any]]:
+        first, *rest = super()._facts()
+        name = self.model.distribution.name + ", mirrored" * (self.model._sign < 0)
+        return [first, ("Distribution", name), *rest]

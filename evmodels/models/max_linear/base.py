@@ -1,0 +1,33 @@
+"""What a max-linear model holds for its results."""
+
+from __future__ import annotations
+
+from ..._typing import Array
+from ...base.model import Model
+from ...base.predictors import SIGNS
+from .distance import Distance, exceedance_table
+from .margin_fit import MarginFit
+
+
+class FactorModel(Model):
+    """The settings of a fit, and the steps that it repeats for each new sample."""
+
+    kind: str
+    factors: tuple[int, ...]
+    margins: str
+    extreme: str
+    quantile: float
+    nfree: int
+    #: The signed data: as given, in a fixed order, and as hazards by rank.
+    _values: Array
+    _sorted: Array
+    _scores: Array
+    _doubts: list[str]
+    _distance: Distance
+
+    def _table(self, values: Array) -> Array:
+        return exceedance_table(values, self._distance.p)
+
+    def _margins(self, values: Array) -> list[MarginFit]:
+        pairs, sign = zip(values.T, self.data.names, strict=True), SIGNS[self.extreme]
+        return [MarginFit(y, self.margins, name, sign, self.quantile) for y, name in pairs]

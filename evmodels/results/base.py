@@ -1,0 +1,434 @@
+"""What every results object has, with or without a likelihood."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array, Seed
+from .._version import versioned
+from ..base.model import Model
+from ..errors import (
+    DataError,
+    KeywordError,
+    check_between,
+    check_choice,
+    check_count,
+    check_limit,
+    checked,
+    suggest,
+    warn,
+)
+from ..inference.rows import Rows
+from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty
+from ..inference.uncertainty.bootstrap import generator, replicate
+from .records import Bootstrap, TestResult
+from .summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAX_SIMULATED = 200_000_000
+
+
+@checked
+@versioned
+class Results:
+    """A fitted model.
+
+    Attributes
+    ----------
+    model : Model
+    converged : bool
+        False if the fit failed or cannot be trusted. The summary's notes say why.
+    notes : list of str
+        What the user must know about the data and the fit.
+    """
+
+    #: The default method of ``conf_int``, and the convention of a bootstrap's percentiles.
+    _parameter_method, _convention = "wald", "linear"
+
+    def __init__(self, model: Any) -> None:
+        self.model: Model = model
+        self.converged = True
+        self.notes: list[str] = list(model.data.notes)
+
+    def _flag(self, message: str, trusted: bool = False) -> None:
+        """Warn, and say the same in the summary. Unless ``trusted``, the fit has not converged."""
+        self.converged = self.converged and trusted
+        self.notes.append(message)
+        warn(message)
+
+    def _recall_failure(self) -> None:
+        """Warn again when numbers are taken from a fit that cannot be trusted."""
+        if not self.converged:
+            warn("This comes from a fit that cannot be trusted: see the notes in its summary.")
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows fitted."""
+        return self.model.data.nobs
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        raise NotImplementedError
+
+    # Rows
+
+    @property
+    def _covariates(self) -> list[str]:
+        """The columns on which the fit depends."""
+        return []
+
+    def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
+        """The designs at ``newdata``, or at the fitted rows."""
+        if newdata is not None:
+            raise DataError(f"{type(self.model).__name__} has no covariates. Leave newdata out.")
+        return Rows([], self.model.data.index)
+
+    def _one_row(self) -> Rows:
+        """The row that stands for all, where there are no covariates."""
+        return Rows([], pd.RangeIndex(1))
+
+    def _chosen_rows(self, newdata: Any, what: str) -> Rows:
+        """The rows for an answer that depends on covariates: ``newdata``, or one if it has none."""
+        self._recall_failure()
+        if newdata is not None:
+            return self._rows(newdata)
+        if self._covariates:
+            raise DataError(
+                f"{what} depends on {', '.join(map(repr, self._covariates))}. Give the values "
+                f"that you want in newdata, as in newdata={{{self._covariates[0]!r}: [...]}}."
+            )
+        return self._one_row()
+
+    def _at_points(self, points: Any, newdata: Any) -> tuple[Array, Rows, bool]:
+        """Pair points with rows of covariates, either of which may be a single one."""
+        if newdata is None and self._covariates and hasattr(points, "keys"):
+            newdata = points if set(self._covariates) <= set(points.keys()) else None
+        values, flat = self.model.data.points(points)
+        rows = self._chosen_rows(newdata, "The probability")
+        if len(rows) == 1 and len(values) > 1:
+            rows = replace(rows.take([0] * len(values)), index=pd.RangeIndex(len(values)))
+        elif len(values) not in (1, len(rows)):
+            raise DataError(
+                f"There are {len(values)} points and {len(rows)} rows of newdata. Give as many of "
+                "each, or one of either."
+            )
+        return np.broadcast_to(values, (len(rows), values.shape[1])), rows, flat and len(rows) == 1
+
+    def _single_row(self, newdata: Any, what: str) -> Rows:
+        rows = self._chosen_rows(newdata, what)
+        if len(rows) != 1:
+            raise DataError(f"{what} is for one row of newdata, not {len(rows)}.")
+        return rows
+
+    def _predict(self, newdata: Any) -> pd.DataFrame:
+        index = self._rows().index if newdata is None else self.model.data.new_rows(newdata)[1]
+        return pd.DataFrame(self.params.to_dict(), index)
+
+    def predict(self, newdata: Any = None) -> pd.DataFrame:
+        """Return the natural parameters for each row.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            Covariates. By default, the fitted rows.
+
+        Returns
+        -------
+        DataFrame
+            With the index of the data.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV.from_formula("sealevel ~ year", evm.datasets.load("fremantle")).fit()
+        >>> res.predict({"year": [1900, 1980]}).round(3)
+             loc  scale  shape
+        0  1.388  0.124 -0.125
+        1  1.551  0.124 -0.125
+        """
+        return self._predict(newdata)
+
+    # Intervals
+
+    def _resample(self, *args: Any, **options: Any) -> Array:
+        """The coefficients of each refit that converged, for the arguments of ``bootstrap``."""
+        raise NotImplementedError
+
+    def _params_of(self, coefficients: Array) -> pd.DataFrame:
+        """The ``params`` of each row of coefficients."""
+        return pd.DataFrame(coefficients, columns=self.params.index)
+
+    def _bootstrap(self, nboot: int, *options: Any) -> Bootstrap:
+        self._recall_failure()
+        coefficients = self._resample(nboot, *options)
+        return Bootstrap(
+            self._params_of(coefficients), nboot - len(coefficients), coefficients.copy()
+        )
+
+    def bootstrap(
+        self, nboot: int = 1000, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
+    ) -> Bootstrap:
+        """Refit the model to new samples.
+
+        A likelihood model simulates them, and chooses any smoothing anew each time.
+        ``MaxLinear`` resamples the rows, which does not assume that the model is right.
+
+        Parameters
+        ----------
+        nboot : int
+            The number of samples, at most 100,000.
+        rng : int or Generator, optional
+        n_jobs : int, optional
+            joblib's number of workers. The result does not depend on it.
+        progress : bool
+            Show a progress bar when the work is long.
+
+        Returns
+        -------
+        Bootstrap
+            With ``params``, ``bse``, ``conf_int()`` and ``failed``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> res.bootstrap(50, rng=1).params.shape
+        (50, 3)
+        """
+        return self._bootstrap(nboot, rng, n_jobs, progress)
+
+    @property
+    def _draw_options(self) -> dict[str, Any]:
+        """The keywords of ``method="bootstrap"``, with their defaults."""
+        return {k: p.default for k, p in inspect.signature(self.bootstrap).parameters.items()}
+
+    def _need_profile(self) -> None:
+        """Refuse a profile likelihood, unless the fit has one."""
+        raise DataError(
+            f"{type(self.model).__name__} has no likelihood, and so no profile. Use "
+            "method='bootstrap'."
+        )
+
+    def _check_options(self, options: dict[str, Any], refusal: str = "") -> None:
+        """Refuse keywords that are not the bootstrap's, or with a ``refusal`` any at all."""
+        for keyword in options:
+            if keyword not in self._draw_options:
+                known = ["alpha", "method", "newdata", *self._draw_options]
+                raise KeywordError(f"There is no keyword {keyword!r}. {suggest(keyword, known)}")
+            if refusal:
+                raise KeywordError(f"{keyword}= goes with method='bootstrap'. {refusal}")
+
+    def _uncertainty(self, alpha: float, method: str, options: dict[str, Any]) -> Uncertainty:
+        """Read the choice of an interval."""
+        if check_choice("method", method, ("delta", "wald", "profile", "bootstrap")) == "bootstrap":
+            self._check_options(options)
+            return Draws(alpha, self._draw_options | options, self._convention)
+        self._check_options(options, f"Leave it out of method={method!r}.")
+        if method != "profile":
+            return Delta(alpha)
+        self._need_profile()
+        return Profile(alpha)
+
+    def _parameter(self, name: str) -> Quantity:
+        """An entry of ``params``."""
+        raise NotImplementedError
+
+    def _interval_names(self, how: Uncertainty) -> list[str]:
+        """The parameters that ``conf_int`` gives by default."""
+        return list(self.params.index)
+
+    def conf_int(
+        self, alpha: float = 0.05, method: str | None = None, names: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        """Return confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals cover ``1 - alpha``.
+        method : {"wald", "profile", "bootstrap"}, optional
+            A Wald interval (also called ``"delta"``) is symmetric on the link scale, such as the
+            log of a scale, and stays within the parameter's range. A profile holds the smoothing
+            fixed and leaves out the coefficients of smooths. The default is the profile for the
+            Ramos-Ledford models, the bootstrap for ``ACER`` and ``MaxLinear``, and else Wald.
+        names : str or list of str, optional
+            The parameters wanted. By default, all.
+        **options
+            For the bootstrap, the arguments of :meth:`bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> res.conf_int(method="profile", names="shape").round(3)
+               lower  upper
+        shape -0.218   0.17
+        """
+        how = self._uncertainty(
+            alpha, self._parameter_method if method is None else method, options
+        )
+        if names is None:
+            names = self._interval_names(how)
+        names, known = [names] if isinstance(names, str) else list(names), self.params.index
+        for name in names:
+            if name not in known:
+                raise DataError(f"There is no parameter {name!r}. {suggest(name, known)}")
+        limits = [how.band(self._parameter(name))[1:, 0] for name in names]
+        return pd.DataFrame(limits, names, ["lower", "upper"], dtype=float)
+
+    # Simulation and the test of fit
+
+    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        """``nsim`` draws for the rows, sample after sample, with a column for each response."""
+        raise NotImplementedError
+
+    def simulate(self, nsim: int = 1, rng: Seed = None, newdata: Any = None) -> pd.DataFrame:
+        """Draw new samples from the fitted model, in the data's units.
+
+        Parameters
+        ----------
+        nsim : int
+            The number of samples, each with one draw for each row.
+        rng : int or Generator, optional
+        newdata : DataFrame or dict, optional
+            Covariates. By default, the fitted rows.
+
+        Returns
+        -------
+        DataFrame
+            For one response, a column for each sample. For several, a column for each response,
+            and the samples one below the other under the index level ``sample``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> res.simulate(3, rng=1).shape
+        (65, 3)
+        """
+        self._recall_failure()
+        rows, names = self._rows(newdata), self.model.data.names
+        check_limit("nsim times the rows", check_count("nsim", nsim) * len(rows), MAX_SIMULATED)
+        draws = self._simulate(rows, nsim, generator(rng))
+        if len(names) == 1:
+            samples = pd.RangeIndex(nsim, name="sample")
+            return pd.DataFrame(draws.reshape(nsim, -1).T, rows.index, samples)
+        levels = [range(nsim), rows.index.to_flat_index()]
+        index = pd.MultiIndex.from_product(levels, names=["sample", rows.index.name])
+        return pd.DataFrame(draws, index, names)
+
+    def _misfit(self) -> float:
+        """The statistic of ``gof``."""
+        raise NotImplementedError
+
+    def _null_misfit(self, rng: np.random.Generator) -> float | None:
+        """That of a refit to a simulated sample; None if it failed."""
+        raise NotImplementedError
+
+    def gof(
+        self, nboot: int = 199, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
+    ) -> TestResult:
+        """Test the fit by the residuals' Anderson-Darling statistic, or ``MaxLinear``'s distance.
+
+        The p-value comes from refits to simulated samples, so it allows for the estimation. The
+        arguments are those of :meth:`bootstrap`.
+
+        Returns
+        -------
+        statistic, pvalue : float
+            A named tuple.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> res.gof(49, rng=1).pvalue > 0.05
+        True
+        """
+        self._recall_failure()
+        observed = self._misfit()
+        null = replicate(self._null_misfit, nboot, rng, n_jobs, progress)
+        return TestResult(observed, (1 + sum(x >= observed for x in null)) / (1 + len(null)))
+
+    # The summary and the plots
+
+    def _facts(self) -> list[tuple[str, Any]]:
+        """The labels and values at the top of the summary."""
+        names = ", ".join(self.model.data.names)
+        return [("Response", names), ("Observations", self.nobs), ("Converged", self.converged)]
+
+    def _tables(self, alpha: float) -> list[pd.DataFrame]:
+        """The tables of the summary."""
+        return []
+
+    def _remarks(self) -> list[str]:
+        """The notes of the summary. Override this for any that are costly to work out."""
+        return list(self.notes)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Summarise the fit, with a note for each thing that needs attention.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals cover ``1 - alpha``.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call its ``as_html()`` or ``as_latex()``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> "shape" in res.summary().as_text()
+        True
+        """
+        tables = self._tables(check_between("alpha", alpha, 0, 1))
+        title = f"{type(self.model).__name__} results"
+        return Summary(title, self._facts(), tables, self._remarks())
+
+    def _panels(self) -> list[Callable[..., Any]]:
+        """The panels of ``plot_diagnostics``: functions that draw on their keyword ``ax``."""
+        return []
+
+    def plot_diagnostics(self, ax: Any = None) -> Figure:
+        """Draw the model's main diagnostic plots in one figure.
+
+        Parameters
+        ----------
+        ax : array of Axes, optional
+            One for each panel. A single Axes is divided into panels.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> figure = res.plot_diagnostics()
+        """
+        from ..plots.common import panels
+
+        return panels(self._panels(), ax)
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", NOT converged"
+        return f"<{type(self).__name__} of {', '.join(self.model.data.names)}{state}>"

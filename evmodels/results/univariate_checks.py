@@ -1,0 +1,150 @@
+"""The fitted distribution of one response, and its checks against the data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..base.univariate import UnivariateModel
+from ..errors import DataError
+from ..inference.rows import Rows
+from ..inference.uncertainty import envelopes
+from .likelihood import LikelihoodResults
+from .probability_plots import Part, ProbabilityPlots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
+    """The residuals, the fitted distribution and their plots."""
+
+    model: UnivariateModel
+    _qq_scale = "Gumbel residual"
+
+    @np.errstate(divide="ignore")
+    def _parts(self) -> dict[str, Part]:
+        name = self.model.data.names[0]
+        return {name: Part(-np.log(self._residuals()[:, 0]), stats.gumbel_r, name)}
+
+    def _origin(self, rows: Rows | None) -> Any:
+        """Where a distribution without a location starts: at some rows, or at the fitted ones."""
+        return 0.0
+
+    def _frozen(self, rows: Rows | None, at: Any = slice(None)) -> Any:
+        """The SciPy distribution at positions among some rows, or among the fitted ones."""
+        law, given = self.model.distribution, self._rows() if rows is None else rows
+        values = [self._origin(rows)] * (not law.located) + [*self._parameters(given).values()]
+        chosen = (x[at].squeeze()[()] for x in np.broadcast_arrays(*values))
+        return law.to_scipy(self.model._sign, *chosen)
+
+    @property
+    def resid(self) -> pd.Series:
+        """Residuals that are unit exponential under the model.
+
+        Those of a GPD are large for extreme values; those of a block model are small.
+        """
+        return pd.Series(self._residuals()[:, 0], self.model.data.index, name="resid")
+
+    def to_scipy(self, newdata: Any = None) -> Any:
+        """Return the fitted distribution of one block, or of one exceedance, frozen in SciPy.
+
+        It is in the data's own sign and units: ``genextreme`` with ``c = -shape``, ``genpareto``
+        with ``c = shape`` and the threshold as ``loc``, or their mirror images for a lower tail.
+        Any other distribution keeps the meaning of its own shapes.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            Needed if the model has covariates or a varying threshold. With several rows, the
+            distribution's parameters are arrays.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> round(float(res.to_scipy().isf(0.01)), 3)
+        4.688
+        """
+        return self._frozen(self._chosen_rows(newdata, "The distribution"))
+
+    def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the Q-Q plot's ``expected``, ``observed``, ``lower`` and ``upper``.
+
+        They are in the data's units if every row has the same distribution, and else on the Gumbel
+        scale (blocks) or the exponential scale (GPD). The most extreme value comes last.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().qq_points().shape
+        (65, 4)
+        """
+        if self.model._varies:
+            return super().qq_points(alpha)
+        fitted, sign = self._frozen(None, slice(1)), self.model._sign
+        quantile = fitted.ppf if sign > 0 else lambda p: -fitted.isf(p)
+        points = sign * envelopes.qq_points(sign * self.model.data.endog[:, 0], quantile, alpha)
+        if sign < 0:
+            points[["lower", "upper"]] = points[["upper", "lower"]].to_numpy()
+        return points
+
+    def plot_pp(self, alpha: float = 0.05, ax: Any = None, *, part: str | None = None) -> Figure:  # type: ignore[override]
+        """Draw :meth:`pp_points` in their envelope. The only ``part`` is the response."""
+        return super().plot_pp(part, alpha, ax)
+
+    def plot_qq(self, alpha: float = 0.05, ax: Any = None, *, part: str | None = None) -> Figure:  # type: ignore[override]
+        """Draw :meth:`qq_points` in their pointwise envelope, with the extreme tail at top right.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_qq()
+        """
+        from ..plots.univariate import plot_qq
+
+        if self.model._varies:
+            return super().plot_qq(part, alpha, ax)
+        (name,) = self._chosen_parts(part)
+        return plot_qq(self.qq_points(alpha), name, self.model._sign < 0, ax)
+
+    def plot_density(self, bins: Any = None, ax: Any = None) -> Figure:
+        """Plot the fitted density over a histogram of the data.
+
+        If the distribution differs between rows, the curve is the mean of the rows' densities.
+
+        Parameters
+        ----------
+        bins : int or array, optional
+            As for ``numpy.histogram``.
+        ax : Axes, optional
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_density()
+        """
+        from ..plots.univariate import plot_density
+
+        y = self.model.data.endog[:, 0]
+        # Up to 1,000 rows, evenly spaced in the order of their medians, stand for all.
+        order = np.argsort(self._frozen(None).median()) if self.model._varies else np.zeros(1, int)
+        fitted = self._frozen(None, order[:: 1 + len(order) // 1000])
+        try:
+            edges = np.histogram_bin_edges(
+                y, min(int(len(y) ** 0.5) + 2, 40) if bins is None else bins
+            )
+        except (TypeError, ValueError) as error:
+            raise DataError(f"bins must be a number of bins or their edges ({error}).") from None
+        margin = 0.1 * np.ptp(y)
+        x = np.linspace(y.min() - margin, y.max() + margin, 400)
+        with np.errstate(all="ignore"):
+            density = fitted.pdf(x[:, None]).mean(axis=1)
+        return plot_density(y, edges, x, density, self.model.data.names[0], self.model._varies, ax)
+
+    def _panels(self) -> list[Callable[..., Any]]:
+        return [self.plot_pp, self.plot_qq, self.plot_density, *super()._panels()]
