@@ -18,29 +18,32 @@ _MOVED = {
     "dependence.joint_tail_logistic": "dependence.tails.logistic",
     "dependence.inverted": "dependence.factors.inverted",
     "dependence.max_linear": "dependence.factors.max_linear",
+    "dependence.estimators": "dependence.nonparametric.estimators",
     "dependence.tail": "dependence.nonparametric.tail_measures",
     "models.compare": "results.compare",
     "models.intervals": "results.records",
-    "models.many": "many",
-    **{
-        f"models.many.{x}": f"many.{x}" for x in ("api", "results", "grid_results", "table_results")
-    },
 }
+
+
+def _new_path(name: str) -> str | None:
+    old = name.removeprefix("evmodels.")
+    return old.removeprefix("models.") if old.startswith("models.many") else _MOVED.get(old)
 
 
 class _Finder:
     """Answers an import of an old path with the module at its new one."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        package, _, old = name.partition(".")
-        return ModuleSpec(name, self) if package == "evmodels" and old in _MOVED else None  # type: ignore[arg-type]
+        moved = name.startswith("evmodels.") and _new_path(name) is not None
+        return ModuleSpec(name, self) if moved else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        new = _MOVED[module.__name__.partition(".")[2]]
-        sys.modules[module.__name__] = importlib.import_module(f"evmodels.{new}")
+        sys.modules[module.__name__] = importlib.import_module(
+            f"evmodels.{_new_path(module.__name__)}"
+        )
 
 
 def install() -> None:

@@ -20,7 +20,8 @@ __all__ = ["ConvergenceWarning", "DataError", "DataWarning", "ExtrapolationWarni
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
-_PACKAGE = os.path.dirname(__file__) + os.sep
+#: The package's own files, and NumPy's, whose ``errstate`` decorator adds frames between them.
+_INSIDE = tuple(os.path.dirname(file) + os.sep for file in (__file__, np.__file__))
 
 
 class DataError(ValueError):
@@ -72,7 +73,7 @@ class ExtrapolationWarning(UserWarning):
 def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     """Issue a warning that points at the user's line."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

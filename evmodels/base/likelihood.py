@@ -30,6 +30,10 @@ class LikelihoodModel(Model):
 
     #: How many starts must give a sound fit before the best is taken.
     _tries = 1
+    #: What is worked out once from the responses.
+    _cached: tuple[str, ...] = ()
+    #: Whether this is a model of a new sample, of which only the estimates are wanted.
+    _replica = False
 
     def _predictors(self) -> list[Predictor]:
         raise NotImplementedError
@@ -81,7 +85,9 @@ class LikelihoodModel(Model):
     def _with_endog(self, endog: Array) -> Self:
         """The same model, designs and units for other responses, such as a simulated sample."""
         other = copy.copy(self)
-        other.data = self.data.with_endog(endog)
+        other.data, other._replica = self.data.with_endog(endog), True
+        for cached in self._cached:
+            vars(other).pop(cached, None)
         return other
 
     def _with(self, **changes: Any) -> Self:
@@ -118,18 +124,22 @@ class LikelihoodModel(Model):
                     raise DataError(f"{what}[{name!r}] must be {allowed}, not {value!r}.")
         return checked
 
-    def _user_start(self, start_params: Any, default: Start) -> Start:
-        """The default start, with the user's values for the predictors that they name."""
+    def _read_start(self, start_params: Any) -> dict[str, float]:
+        """Starting values by name."""
         if isinstance(start_params, pd.Series):  # another fit's params may hold derived ones
             if start_params.index.isin(self.param_names).any():
                 start_params = start_params[start_params.index.isin(self.param_names)]
-        elif not isinstance(start_params, Mapping):
+        elif not isinstance(start_params, Mapping | None):
             if np.shape(start_params) != (len(self.param_names),):
                 raise DataError(
                     f"start_params must be a dict, or one value for each of {self.param_names}."
                 )
             start_params = dict(zip(self.param_names, start_params, strict=True))
-        given, etas = self._checked(start_params, "start_params"), list(default.etas)
+        return self._checked(start_params, "start_params")
+
+    def _user_start(self, start_params: Any, default: Start) -> Start:
+        """The default start, with the user's values for the predictors that they name."""
+        given, etas = self._read_start(start_params), list(default.etas)
         for j, predictor in enumerate(self.predictors):
             if given.keys().isdisjoint(predictor.names):
                 continue
@@ -200,3 +210,15 @@ class LikelihoodModel(Model):
         {'loc': 3.869, 'scale': 0.195, 'shape': 0.0}
         """
         return self._results(self._estimate(fixed, start_params, maxiter))
+
+
+class SeveralMargins(LikelihoodModel):
+    """A likelihood model in which a value for ``shape`` is one for every response's shape."""
+
+    def _checked(self, values: Any, what: str) -> dict[str, float]:
+        shapes = [f"{name}.shape" for name in self.data.names]
+        named = isinstance(values, Mapping | pd.Series) and "shape" in values
+        if named and set(shapes) <= set(self.param_names):
+            others = {name: x for name, x in values.items() if name != "shape"}
+            values = dict.fromkeys(shapes, values["shape"]) | others
+        return super()._checked(values, what)

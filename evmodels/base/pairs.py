@@ -12,7 +12,7 @@ from ..dependence.families.family import Family
 from ..dependence.joint_law import MaxStable
 from ..distributions import gev
 from ..distributions.margins import Margin, Parametric
-from .responses import SeveralMargins
+from .likelihood import SeveralMargins
 
 #: The natural parameters by name: numbers, arrays or jets.
 Parameters = Mapping[str, Number]

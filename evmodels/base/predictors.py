@@ -13,9 +13,6 @@ from ..inference.engine import Start
 from ..inference.predictors import Predictor
 from ..inference.smoothing import least_squares
 
-#: By ``extreme``: the sign that turns the values and the location into those of maxima.
-SIGNS = {"max": 1.0, "min": -1.0}
-
 
 def formula_keys(distribution: Distribution, position: int = 0) -> list[int | str]:
     """Return the formula that drives each parameter: the response's own drives the first."""

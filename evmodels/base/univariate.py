@@ -190,12 +190,9 @@ class UnivariateModel(LikelihoodModel):
             True, or ``"martins_stedinger"``, is the beta prior of Martins and Stedinger (2000) for
             floods and rainfall, from -0.5 to 0.5 with mean 0.1. A pair is the mean and standard
             deviation of a normal prior. ``llf`` leaves the penalty out.
-        fixed : dict, optional
-            Values to hold, such as ``{"shape": 0}``. L-moments can hold only the shape.
-        start_params : dict, Series or array, optional
-            Where the likelihood's search begins. By default, at the L-moment estimates.
-        maxiter : int
-            A limit on its Newton steps.
+        fixed, start_params, maxiter
+            Values to hold, such as ``{"shape": 0}``; starting values, which are not needed; and
+            the most Newton steps in one search. L-moments can hold only the shape.
 
         Returns
         -------

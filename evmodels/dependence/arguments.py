@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ..errors import DataError
+from ..errors import DataError, check_count, check_limit
 
 
 def read_array(values: Any, name: str) -> Array:
@@ -37,3 +37,10 @@ def read_shares(w: Any) -> Array:
     if np.any((shares < -1e-12) | (shares > 1 + 1e-12)):
         raise DataError("w is a share, y / (x + y). Give values from 0 to 1.")
     return np.clip(shares, 0.0, 1.0)
+
+
+def check_draws(n: Any, dim: int, least: int = 0) -> int:
+    """Return the number of rows in a call of ``rvs``, if their values are not too many."""
+    n = check_count("n", n, least)
+    check_limit("The number of values to draw", n * dim, 200_000_000, "Draw in batches.")
+    return n

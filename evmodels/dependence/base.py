@@ -11,16 +11,15 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Seed
-from ..errors import DataError, check_choice, check_count, check_limit, suggest
+from ..errors import DataError, check_choice, suggest
 from ..inference.uncertainty.bootstrap import generator
-from .arguments import read_array, read_points, read_shares
+from .arguments import check_draws, read_array, read_points, read_shares
 from .drawing import plot_pickands
 from .quadrature import simplex_points, unit_rule
 
 #: The most variables that a dependence object may have.
 MAX_DIM = 500
-#: The most values (rows times variables) in one call of ``rvs``.
-MAX_DRAWS = 200_000_000
+
 
 MEASURES = ("extremal_coefficient", "tau1", "tau2")
 PAIR_MEASURES = ("chi", "kendall_tau", "spearman_rho", "log_correlation")
@@ -193,10 +192,8 @@ class Dependence:
         rng : int or numpy.random.Generator, optional
             The source of randomness.
         """
-        n = check_count("n", n, least=0)
-        check_limit("The number of values to draw", n * self.dim, MAX_DRAWS, "Draw in batches.")
         with np.errstate(all="ignore"):
-            return 1 / self._sample(n, generator(rng))
+            return 1 / self._sample(check_draws(n, self.dim), generator(rng))
 
     def subset(self, variables: Subset) -> Dependence:
         """Return the dependence of two or more of the variables, given by label or position."""

@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from .. import plots
 from .._typing import Seed
 from ..errors import DataError, checks_keywords
 from .quadrature import lattice
@@ -62,8 +63,6 @@ def plot_pickands(
     >>> evm.dependence.plot_pickands(curves).axes[0].get_xlabel()
     'w, the share of harwich'
     """
-    from ..plots import pickands
-
     curves = _labelled(dependence)
     dim = curves[0][1].dim
     if dim > 3 or any(curve.dim != dim for _, curve in curves):
@@ -81,7 +80,7 @@ def plot_pickands(
     if dim == 3:
         points = lattice(3, 1891)  # sixty steps a side, which puts a point at the centre
         heights = [curve.pickands(points) for _, curve in curves]
-        return pickands.plot_triangle(points, heights, labels, names, ax)
+        return plots.pickands.plot_triangle(points, heights, labels, names, ax)
     tables = []
     for _, curve in curves:
         w = np.union1d(np.linspace(0, 1, 201), curve._kinks())
@@ -89,7 +88,7 @@ def plot_pickands(
             tables.append(curve.pickands_band(w, alpha, nboot=nboot, rng=rng).set_axis(w))
         else:
             tables.append(pd.DataFrame({"estimate": curve.pickands(w)}, w))
-    return pickands.plot_curves(tables, labels, names, ax)
+    return plots.pickands.plot_curves(tables, labels, names, ax)
 
 
 def _labelled(given: Any) -> list[tuple[Any, Drawable]]:

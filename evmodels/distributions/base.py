@@ -160,7 +160,7 @@ class Distribution(ABC):
     def start(self, sample: Any, shape: Any = None) -> tuple[Array, ...]:
         """Return natural parameters, as :meth:`lmoments` does, whose support holds the sample."""
         mean, spread, _ = lmoments.sample(sample)
-        shapes = [np.full(np.shape(mean), s.start) for s in self.shapes]
+        shapes = [np.full(np.shape(mean), float(s.start)) for s in self.shapes]
         if shape is not None:
             shapes[0][...] = shape
         elif len(shapes) == 1:

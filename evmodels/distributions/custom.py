@@ -37,6 +37,12 @@ def read_distribution(given: Any) -> Distribution:
         )
     if type(given).__module__.startswith("evmodels."):  # which its own tests have checked
         return given
+    names = ["y", *(link.prefix + name for name, link in given.links.items())]
+    for function in (given.logpdf, given.hazard, given.level):
+        try:
+            inspect.signature(function).bind(*names)
+        except TypeError:
+            raise DataError(f"The functions of {given.name} must take {listing(names)}.") from None
     _verify(guarded := _Guarded(copy.copy(given)))
     return guarded
 

@@ -11,7 +11,7 @@ from scipy.linalg import solve_triangular
 
 from .._typing import Array
 from ..distributions import Shape
-from ..distributions.links import IDENTITY, Link
+from ..distributions.links import IDENTITY, LOG, LOGIT, Link  # noqa: F401 (0.1.0's pickles)
 from ..errors import DataError, listing
 from ..formula import Design
 

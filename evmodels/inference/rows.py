@@ -13,7 +13,7 @@ from scipy import linalg
 
 from .._typing import Array
 from ..autodiff import Jet, variables
-from ..distributions.links import IDENTITY, Link
+from ..distributions.links import IDENTITY, LOGIT, Link
 from .problem import RowFunction
 from .uncertainty import Draws, Quantity, profile
 from .uncertainty.methods import standard_errors
@@ -91,7 +91,7 @@ class Rows:
             for i in np.flatnonzero(np.isfinite(found)):
                 at = slice(i, i + 1)
                 at_row = partial(derivatives, at, *self.linear(joined, at))
-                found[i] = profile.limit(joined, at_row, alpha, side)
+                found[i] = profile.limit(joined, at_row, alpha, side, steep=link is LOGIT)
             return found
 
         def replicates(draws: Draws) -> Array:

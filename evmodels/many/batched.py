@@ -10,10 +10,10 @@ import pandas as pd
 from .._typing import Array
 from ..formula import parsing
 from ..formula.design import evaluating
+from ..formula.keywords import check_level
 from ..inference import batch
 from ..inference.batch import Solved, Status
 from ..inference.batch.stacked import dot
-from ..series.record import check_level
 from .panel import Panel
 from .specification import Specification
 

@@ -13,8 +13,8 @@ from .._typing import Array
 from .._version import versioned
 from ..errors import DataError, checked, read_periods, suggest
 from ..formula.data import read_points
+from ..formula.keywords import read_numbers
 from ..results.summary import Summary
-from ..series.record import read_numbers
 from . import status
 from .panel import Workers
 from .questions import Question

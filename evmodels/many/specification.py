@@ -16,18 +16,18 @@ import pandas as pd
 from .._typing import Array
 from .._version import versioned
 from ..base.model import Model
-from ..base.predictors import SIGNS, formula_keys, predictors_on
+from ..base.predictors import formula_keys, predictors_on
 from ..base.univariate import UnivariateModel
 from ..distributions import Distribution
 from ..errors import DataError, KeywordError, check_between, check_choice, suggest
 from ..formula import Design, FormulaInput, parsing
 from ..formula.design import Columns, Terms, evaluating
+from ..formula.keywords import check_level, sign_of
 from ..formula.parsing import Namespace, RightSide
 from ..inference import batch
 from ..inference.uncertainty.bootstrap import generator
 from ..models.block import BlockModel
 from ..models.gpd import GPD
-from ..series.record import check_level
 
 #: Beyond this many coefficients, single fits are as quick as the batch.
 MAX_BATCH_COEFFICIENTS = 24
@@ -175,7 +175,7 @@ class Specification:
             raise DataError(f"{self.model.__name__} takes one formula, not {len(self.lefts)}.")
         self.sign = self.model._sign
         if "extreme" in self.keywords:
-            self.sign = SIGNS[check_choice("extreme", self.keywords["extreme"], SIGNS)]
+            self.sign = sign_of(self.keywords["extreme"])
         self.distribution: Distribution = GPD.distribution
         if issubclass(self.model, BlockModel):
             self.distribution = self.model._distribution_for(self.keywords.get("distribution"))

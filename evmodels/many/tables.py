@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..base.predictors import SIGNS
 from ..errors import DataError, DataWarning, listing, warn
 from ..formula import columns, parsing
+from ..formula.keywords import sign_of
 from ..inference.batch import Status
 from ..series import origin
 from ..series.dates import date_columns
@@ -149,7 +149,7 @@ def _fit(
 ) -> TableResults:
     fitting.check_size(spec, len(panel), len(panel.index))
     about = origin.described(panel, "blocks")
-    if about and spec.univariate and SIGNS[about["extreme"]] != spec.sign:
+    if about and spec.univariate and sign_of(about["extreme"]) != spec.sign:
         warn(f"The table holds block {about['extreme']}ima. Check the model.", DataWarning)
     record = fitting.fit(spec, panel, workers)
     for i, message in faults.items():

@@ -7,27 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..base.responses import for_each, read_quantile
 from ..base.yearly import read_per_year, table_of
 from ..errors import DataError
+from ..formula.keywords import read_thresholds
 from ..inference.engine import Fit
 from ..series import origin
-from ..series.record import check_level
 from .bivariate.pot_likelihood import CensoredLikelihood
 from .bivariate.pot_results import BivariatePOTResults
 
 #: The fewest values beyond each threshold.
 _FEWEST = 5
-
-
-def _level(name: str, threshold: Any) -> float:
-    try:
-        return check_level(threshold)
-    except (DataError, ValueError):
-        raise DataError(
-            f"The threshold of {name!r} must be a finite number, not {threshold!r}. For one that "
-            "moves, subtract it from the response and use 0."
-        ) from None
 
 
 class BivariatePOT(CensoredLikelihood):
@@ -88,10 +77,6 @@ class BivariatePOT(CensoredLikelihood):
         per_year: float | None = None,
         missing: str = "drop",
     ) -> None:
-        if (threshold is None) == (quantile is None):
-            raise DataError(
-                "Give either threshold, in the data's units, or quantile, such as 0.95."
-            )
         if origin.described(table_of(endog), "peaks"):
             raise DataError(
                 "These are the peaks of evm.peaks, and the censored likelihood needs the rows "
@@ -99,17 +84,13 @@ class BivariatePOT(CensoredLikelihood):
             )
         self._read(endog, {"shape": shape}, family, dependence, extreme, h, missing=missing)
         self._yearly = read_per_year(self.data, per_year, table_of(endog), origin.rows_per_year)
-        if quantile is None:
-            self._levels = np.array(
-                list(
-                    map(_level, self.data.names, for_each(self.data.names, threshold, "threshold"))
-                )
-            )
-        else:
-            given = for_each(self.data.names, quantile, "quantile")
-            shares = [read_quantile(q, self._sign) for q in given]
-            upper = self._sign * self.data.endog.T
-            self._levels = self._sign * np.array(list(map(np.quantile, upper, shares)))
+        shares, levels = read_thresholds(self.data.names, [self._sign] * 2, quantile, threshold)
+        if threshold is None:
+            levels = [
+                self._sign * np.quantile(self._sign * y, q)
+                for y, q in zip(self.data.endog.T, shares, strict=True)
+            ]
+        self._levels = np.array(levels)
         self._check_exceedances()
 
     def _check_exceedances(self) -> None:

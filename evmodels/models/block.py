@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..base.predictors import SIGNS, formula_keys
+from ..base.predictors import formula_keys
 from ..base.univariate import UnivariateModel
 from ..base.yearly import doubt, read_per_year, table_of
 from ..distributions import Distribution
 from ..distributions.custom import read_distribution
-from ..errors import DataError, check_between, check_choice, listing
+from ..errors import DataError, check_between, listing
 from ..formula import prepare
+from ..formula.keywords import sign_of
 from ..inference.engine import Fit
 from ..results.univariate import UnivariateResults
 from ..results.univariate_checks import UnivariateChecks
@@ -60,7 +61,7 @@ class BlockModel(UnivariateModel):
         missing: str = "drop",
     ) -> None:
         self.distribution = self._distribution_for(distribution)
-        self._sign = SIGNS[check_choice("extreme", extreme, SIGNS)]
+        self._sign = sign_of(extreme)
         table, formulas = table_of(endog), {"scale": scale, "shape": shape}
         self.data = prepare(endog, formulas=formulas, missing=missing)
         for key in formulas.keys() - formula_keys(self.distribution):
@@ -92,7 +93,7 @@ class BlockModel(UnivariateModel):
     def _read_blocks(self, table: Any) -> None:
         """Carry what :func:`block_extremes` found into the summary."""
         about, name = origin.described(table, "blocks"), self.data.names[0]
-        if about and SIGNS[about["extreme"]] != self._sign and origin.selected(table, name):
+        if about and sign_of(about["extreme"]) != self._sign and origin.selected(table, name):
             made = about["extreme"]
             doubt(
                 self.data, f"Column {name!r} holds block {made}ima, for which {self._advice(made)}."

@@ -78,3 +78,7 @@ class GEVM(GEV):
 
 class GEVResults(UnivariateChecks, UnivariateResults):
     """The results of :class:`GEV` and :class:`GEVM`."""
+
+    @property
+    def _kind(self) -> str:
+        return type(self.model).__name__

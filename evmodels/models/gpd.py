@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import stats
 
 from .._typing import Array, Number, Seed
-from ..base.predictors import SIGNS
 from ..base.univariate import UnivariateModel
 from ..base.yearly import read_per_year, table_of
 from ..distributions import gpd
 from ..distributions.margins import Margin, ParetoTail
-from ..errors import DataError, DataWarning, check_choice, warn
+from ..errors import DataError, DataWarning, warn
 from ..formula import columns, prepare
+from ..formula.keywords import check_level, sign_of
 from ..inference.engine import Fit
 from ..inference.rows import Rows
 from ..inference.uncertainty.bootstrap import generator
@@ -27,7 +27,6 @@ from ..results.univariate import UnivariateResults
 from ..results.univariate_checks import UnivariateChecks
 from ..series import origin
 from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN_RATE, is_uneven, repeats
-from ..series.record import check_level
 from .gpd_rate import ExceedanceRate, RateResults
 
 
@@ -82,8 +81,7 @@ class GPD(UnivariateModel):
         extreme: str = "max",
         missing: str = "drop",
     ) -> None:
-        self.extreme = check_choice("extreme", extreme, SIGNS)
-        self._sign = SIGNS[extreme]
+        self.extreme, self._sign = extreme, sign_of(extreme)
         table = table_of(endog)
         about = origin.described(table, "peaks")
         inherited = threshold is None
@@ -275,6 +273,10 @@ class GPDResults(UnivariateChecks, UnivariateResults):
     def _parts(self) -> dict[str, Part]:
         name = self.model.data.names[0]
         return {name: Part(self._residuals()[:, 0], stats.expon, name)}
+
+    @property
+    def _kin(self) -> type:
+        return GPDResults
 
     def _check_comparable(self, other: Any) -> None:
         if isinstance(other, GPDResults) and not np.array_equal(

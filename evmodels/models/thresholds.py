@@ -5,31 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Seed
-from ..base.predictors import SIGNS
+from .. import plots
+from .._typing import Array, Figure, Seed
 from ..distributions import gpd
-from ..errors import (
-    DataError,
-    check_choice,
-    check_limit,
-    checks_keywords,
-    listing,
-    warn,
-)
+from ..errors import DataError, check_limit, checks_keywords, listing, warn
 from ..formula import prepare
+from ..formula.keywords import read_numbers, sign_of
 from ..inference import batch
 from ..inference.uncertainty.bootstrap import generator, replicate_in_chunks
 from ..inference.uncertainty.methods import normal_band
 from ..series import origin
-from ..series.record import read_numbers
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MAX_THRESHOLDS = 10_000
 #: The default candidates of ``select_threshold`` lie among this many of the most extreme values.
@@ -41,7 +31,7 @@ class _Sample:
     """One column as a sorted upper tail."""
 
     def __init__(self, data: Any, extreme: str) -> None:
-        self.sign = SIGNS[check_choice("extreme", extreme, SIGNS)]
+        self.sign = sign_of(extreme)
         read = prepare(data)
         self.name, self.values = read.names[0], np.sort(self.sign * read.endog[:, 0])
         about, self.floor = origin.described(data, "peaks"), -np.inf
@@ -172,10 +162,10 @@ def plot_mean_residual_life(
     >>> import evmodels as evm
     >>> figure = evm.plot_mean_residual_life(evm.datasets.load("rain")["rain"])
     """
-    from ..plots.univariate import plot_by_threshold
-
     table = mean_residual_life(data, thresholds, extreme=extreme, alpha=alpha)
-    return plot_by_threshold(table, "Mean residual life", table.attrs["name"], "Mean excess", ax)
+    return plots.univariate.plot_by_threshold(
+        table, "Mean residual life", table.attrs["name"], "Mean excess", ax
+    )
 
 
 @checks_keywords
@@ -189,9 +179,6 @@ def plot_threshold_stability(
     >>> import evmodels as evm
     >>> figure = evm.plot_threshold_stability(evm.datasets.load("rain")["rain"], [10, 20, 30, 40])
     """
-    from ..plots.common import panels
-    from ..plots.univariate import plot_by_threshold
-
     table, drawers = threshold_stability(data, thresholds, extreme=extreme, alpha=alpha), []
     for key in ("shape", "modified_scale"):
         band = table.rename(
@@ -199,8 +186,10 @@ def plot_threshold_stability(
         )
         label = key.replace("_", " ")
         title, name = f"Stability of the {label}", table.attrs["name"]
-        drawers.append(partial(plot_by_threshold, band, title, name, label.capitalize()))
-    return panels(drawers, ax)
+        drawers.append(
+            partial(plots.univariate.plot_by_threshold, band, title, name, label.capitalize())
+        )
+    return plots.common.panels(drawers, ax)
 
 
 @dataclass(frozen=True)
@@ -222,9 +211,7 @@ class ThresholdChoice:
 
     def plot(self, ax: Any = None) -> Figure:
         """Plot the discrepancy of each candidate."""
-        from ..plots.univariate import plot_selection
-
-        return plot_selection(self.table, self.threshold, self.name, ax)
+        return plots.univariate.plot_selection(self.table, self.threshold, self.name, ax)
 
     def __float__(self) -> float:
         return self.threshold

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -47,6 +48,22 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: bool = False)
 def figure_of(ax: Axes) -> Figure:
     """Return the top-level Figure."""
     return ax.figure.figure  # type: ignore[return-value, union-attr]
+
+
+def curve(
+    ax: Axes, x: pd.Series, table: pd.DataFrame, colour: str, label: str = "", **line: Any
+) -> None:
+    """Draw ``estimate`` in its band, leaving out limits that are infinite."""
+    low, high = (table[side].where(np.isfinite(table[side])) for side in ("lower", "upper"))
+    ax.fill_between(x, low, high, color=colour, **BAND)
+    ax.plot(x, table["estimate"], color=colour, label=label, **line)
+
+
+def crop(ax: Axes, drawn: Any, width: float = 0.0) -> None:
+    """Leave out the part of a runaway band that would squash what is drawn into a corner."""
+    (bottom, top), room = ax.get_ylim(), 1.5 * np.fmax(np.ptp(drawn), width)
+    if room > 0:
+        ax.set_ylim(max(bottom, drawn.min() - room), min(top, drawn.max() + room))
 
 
 def panels(drawers: Sequence[Callable[..., Any]], ax: Any = None) -> Figure:

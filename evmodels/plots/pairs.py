@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,16 +24,28 @@ def plot_scatter(
 
 
 def plot_contours(
-    curves: pd.DataFrame, event: str, data: Array | None, ax: Axes | None = None
+    curves: pd.DataFrame,
+    event: str,
+    data: Array | None,
+    ax: Axes | None,
+    seen: Mapping[float, list[Array]] | None = None,
 ) -> Figure:
-    """Draw a table of ``period`` and two levels as a curve for each period, over any data."""
-    ax = axes(ax)
+    """Draw a table of ``period`` and two levels as a curve for each period, over any data.
+
+    ``seen`` holds the lines of empirical contours of a year's extremes, by period.
+    """
+    ax, title = axes(ax), "either level" if event == "either" else "both levels"
     if data is not None:
         ax.plot(*data.T, color="0.55", rasterized=len(data) > 5000, **POINTS)
     for i, (period, curve) in enumerate(curves.groupby(curves.iloc[:, 0], sort=False)):
         colour = COLOURS[i % len(COLOURS)]
         ax.plot(curve.iloc[:, 1], curve.iloc[:, 2], color=colour, label=f"{period:g} years")
-    title = f"Return periods, {event} level{'s' * (event == 'both')} passed"
+        for line in (seen or {}).get(period, []):
+            ax.plot(*line.T, color=colour, linestyle="--", linewidth=1)
+    if seen and any(seen.values()):
+        ax.plot([], [], color="0.3", linestyle="--", linewidth=1, label="Empirical")
+        ax.set_xlim(right=np.dot(ax.get_xlim(), [-0.5, 1.5]))  # room for the legend
+    title = f"Return periods, {title} passed" if seen is None else f"Years that pass {title}"
     return finish(ax, title, text(curves.columns[1]), text(curves.columns[2]), legend=True)
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._typing import Array
-from .common import BAND, COLOURS, GUIDE, POINTS, axes, finish, text
+from .common import COLOURS, GUIDE, POINTS, axes, curve, finish, text
 
 
 def _legend_below(ax: Axes) -> None:
@@ -26,8 +26,7 @@ def plot_measure(
     """Draw ``estimate`` in its band against ``quantile``, with two labelled levels."""
     ax, table = axes(ax), table.sort_values("quantile")
     q = table["quantile"]
-    ax.fill_between(q, table["lower"], table["upper"], color=COLOURS[0], **BAND)
-    ax.plot(q, table["estimate"], color=COLOURS[0], marker="o" if len(q) < 20 else "", markersize=4)
+    curve(ax, q, table, COLOURS[0], marker="o" if len(q) < 20 else "", markersize=4)
     for style, (label, level) in zip(("--", ":"), guides.items(), strict=True):
         ax.axhline(level, linestyle=style, label=label, **GUIDE)
     _legend_below(ax)

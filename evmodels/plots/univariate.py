@@ -11,15 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from .._typing import Array
-from .common import BAND, COLOURS, GUIDE, POINTS, axes, finish, text
+from .common import COLOURS, GUIDE, POINTS, axes, crop, curve, finish, text
 from .probability import plot_points
-
-
-def _curve(ax: Axes, x: pd.Series, table: pd.DataFrame, colour: str, label: str = "") -> None:
-    """Draw ``estimate`` in its band, leaving out limits that are infinite."""
-    low, high = (table[side].where(np.isfinite(table[side])) for side in ("lower", "upper"))
-    ax.fill_between(x, low, high, color=colour, **BAND)
-    ax.plot(x, table["estimate"], color=colour, label=label)
 
 
 def plot_return_level(
@@ -32,7 +25,7 @@ def plot_return_level(
     """Plot labelled tables of return levels, and the data's periods and values."""
     ax = axes(ax)
     for colour, (label, table) in zip(COLOURS, curves, strict=False):
-        _curve(ax, table["period"], table, colour, text(label))
+        curve(ax, table["period"], table, colour, text(label))
     if points is not None:
         shown = points[0] > min(1.01, curves[0][1]["period"].min())
         ax.plot(points[0][shown], points[1][shown], color="0.15", label="Observed", **POINTS)
@@ -40,13 +33,12 @@ def plot_return_level(
     ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:,.10g}"))
     if np.ptp(np.log10(ax.get_xlim())) > 1:
         ax.xaxis.set_minor_formatter(NullFormatter())
-    # The band of a heavy tail would squash the curve and the data into a corner.
-    drawn = np.concatenate(
-        [line.get_ydata() for line in ax.lines[-len(curves) - (points is not None) :]]
+    crop(
+        ax,
+        np.concatenate(
+            [line.get_ydata() for line in ax.lines[-len(curves) - (points is not None) :]]
+        ),
     )
-    (bottom, top), room = ax.get_ylim(), 1.5 * np.ptp(drawn)
-    if room > 0:
-        ax.set_ylim(max(bottom, drawn.min() - room), min(top, drawn.max() + room))
     ax.grid(alpha=0.25)
     title = f"Return levels with {100 * (1 - alpha):g}% band"
     return finish(ax, title, "Return period (years)", text(name), legend=True)
@@ -78,7 +70,7 @@ def plot_by_threshold(
 ) -> Figure:
     """Plot ``estimate`` in its band against ``threshold``."""
     ax = axes(ax)
-    _curve(ax, table["threshold"], table, COLOURS[0])
+    curve(ax, table["threshold"], table, COLOURS[0])
     return finish(ax, title, f"Threshold of {text(name)}", ylabel)
 
 

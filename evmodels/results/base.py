@@ -5,12 +5,13 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Seed
+from .. import plots
+from .._typing import Array, Figure, Seed
 from .._version import versioned
 from ..base.model import Model
 from ..errors import (
@@ -29,9 +30,6 @@ from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty
 from ..inference.uncertainty.bootstrap import generator, replicate
 from .records import Bootstrap, TestResult
 from .summary import Summary
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MAX_SIMULATED = 200_000_000
 
@@ -425,9 +423,7 @@ class Results:
         >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
         >>> figure = res.plot_diagnostics()
         """
-        from ..plots.common import panels
-
-        return panels(self._panels(), ax)
+        return plots.common.panels(self._panels(), ax)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT converged"

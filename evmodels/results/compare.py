@@ -85,4 +85,4 @@ def _labels(results: list[LikelihoodResults]) -> list[str]:
 
 def _kind(res: LikelihoodResults) -> str:
     family = getattr(res.model, "family_name", None)
-    return family if isinstance(family, str) else type(res.model).__name__
+    return family if isinstance(family, str) else res._kind

@@ -17,7 +17,7 @@ from ..distributions.links import LOG
 from ..distributions.margins import Margin
 from ..errors import DataError, ExtrapolationWarning, check_limit, warn
 from ..inference.rows import Rows
-from ..inference.uncertainty import Delta, Draws, Quantity, Uncertainty, profile
+from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty, profile
 from ..inference.uncertainty.methods import COLUMNS, standard_errors
 from ..inference.uncertainty.profile import Joined
 
@@ -83,6 +83,11 @@ class FittedTail:
     def hazards(self, levels: Any) -> Array:
         """Return the hazard of a level in a whole year like each row."""
         return self.per_year * self.margin.hazard(levels)
+
+    def may_end(self, levels: Array, alpha: float) -> Array:
+        """Say at which rows the profile likelihood lets the end point fall short of a level."""
+        furthest = self._level(np.full(len(levels), np.exp(RAREST)))
+        return Profile(alpha).limits(furthest, [-1])[0] < self.margin.sign * levels
 
     def _level(self, hazards: Array) -> Quantity:
         def level(eta: list[Number], at: slice) -> Number:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .. import plots
+from .._typing import Array, Figure
 from ..dependence.base import Dependence
 from ..dependence.joint_law import Event, JointLaw, in_a_year
 from ..errors import DataError, ExtrapolationWarning, check_choice, check_limit, read_periods, warn
@@ -17,9 +18,6 @@ from ..formula import ModelData
 from ..inference.rows import Rows
 from ..inference.uncertainty import Profile, Quantity
 from .base import Results
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 #: The most contours in one call, the most points, and the most with a profile interval.
 MAX_CONTOURS, MAX_POINTS, MAX_PROFILES = 1000, 1_000_000, 1000
@@ -278,9 +276,13 @@ class JointEvents(Results):
             tables.append(np.insert(law.levels(x[~beyond]), 0, period, axis=1))
         return pd.DataFrame(np.vstack(tables), columns=["period", *self.model.data.names])
 
-    def _shown_rows(self, pair: list[int]) -> Any:
-        """The rows of the data that belong under the contours of a pair."""
-        return slice(None)
+    def _shown_data(self, pair: list[int]) -> Array:
+        """The data that belong under the contours of a pair."""
+        return self.model.data.endog
+
+    def _seen_contours(self, periods: Any, event: str, pair: list[int]) -> Any:
+        """Any empirical contours to draw beside the fitted ones."""
+        return None
 
     def plot_contours(
         self,
@@ -299,15 +301,18 @@ class JointEvents(Results):
         >>> res = evm.BivariateEV(evm.datasets.load("sealevel")[["dover", "harwich"]]).fit()
         >>> figure = res.plot_contours([10, 100], "either")
         """
-        from ..plots.pairs import plot_contours
-
         pair, curves = (
             read_pair(self.model.data, responses),
             self.contours(periods, event, newdata, responses),
         )
-        data = None if self._covariates else self.model.data.endog[self._shown_rows(pair)][:, pair]
-        kind = "either" if event == "either" else "both"
-        return plot_contours(curves.iloc[:, [0, pair[0] + 1, pair[1] + 1]], kind, data, ax)
+        data = None if self._covariates else self._shown_data(pair)[:, pair]
+        return plots.pairs.plot_contours(
+            curves.iloc[:, [0, pair[0] + 1, pair[1] + 1]],
+            event,
+            data,
+            ax,
+            self._seen_contours(periods, event, pair),
+        )
 
 
 def over_a_year(quantity: Quantity, event: Event) -> Quantity:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import read_periods
-from ..series.record import read_numbers
+from ..formula.keywords import read_numbers
 from .base import Results
 from .records import stack
 

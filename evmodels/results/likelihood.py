@@ -246,7 +246,10 @@ class LikelihoodResults(Estimates, Trends, Results):
         """Test a smaller, nested model against this one by their likelihood ratio.
 
         With smooths the test is approximate. If the smaller model fixes one parameter at a
-        bound, the null distribution is the half-and-half mixture of chi-squareds.
+        bound, the null distribution is the half-and-half mixture of chi-squareds. The p-value is
+        too large where a family is a special case on the boundary of another, as the logistic is
+        of the asymmetric logistic, and tends to be so for a smoothed likelihood.
+        ``RestrictedLogistic`` refits the smaller model at its own ``h``.
 
         Parameters
         ----------
@@ -265,8 +268,8 @@ class LikelihoodResults(Estimates, Trends, Results):
         >>> round(model.fit().compare_lr_test(model.fit(fixed={"shape": 0})).pvalue, 2)
         0.62
         """
-        self._check_comparable(restricted)
-        if type(restricted.model) is not type(self.model):
+        restricted = self._nested(restricted)
+        if restricted._kind != self._kind:
             raise DataError("Fits of different models are not nested. Compare them with compare().")
         statistic, df = 2 * (self.llf - restricted.llf), self.edf - restricted.edf
         smooth = bool(self._fit.problem.penalties or restricted._fit.problem.penalties)
@@ -285,9 +288,24 @@ class LikelihoodResults(Estimates, Trends, Results):
             pvalue = (pvalue + (special.chdtrc(freedom - 1, statistic) if freedom > 1 else 0)) / 2
         return LikelihoodRatio(statistic, float(pvalue), df)
 
+    @property
+    def _kind(self) -> str:
+        """What tells this model from others that are not nested with it."""
+        return type(self.model).__name__
+
+    @property
+    def _kin(self) -> type:
+        """What it shares with the fits whose likelihoods measure the same thing."""
+        return type(self)
+
+    def _nested(self, restricted: Any) -> LikelihoodResults:
+        """The smaller fit as the test takes it, if it is a special case of this one."""
+        self._check_comparable(restricted)
+        return restricted
+
     def _check_comparable(self, other: Any) -> None:
         """Raise unless the two likelihoods are of the same data."""
-        if type(other) is not type(self):
+        if not isinstance(other, LikelihoodResults) or other._kin != self._kin:
             raise DataError(f"Compare with another fit of {type(self.model).__name__}.")
         ours, theirs = (np.sort(res.model.data.endog, axis=0) for res in (self, other))
         if not np.array_equal(ours, theirs, equal_nan=True):

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._typing import Array, Number
+from .. import plots
+from .._typing import Array, Figure, Number
 from ..base.pairs import PairModel
 from ..dependence.base import Dependence
 from ..dependence.drawing import plot_pickands
@@ -27,9 +29,6 @@ from .joint import JointEvents, measures_table
 from .levels import Levels
 from .likelihood import LikelihoodResults
 from .probability_plots import Part, ProbabilityPlots
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
@@ -53,27 +52,45 @@ class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
     def _law(self, rows: Rows) -> JointLaw:
         return self.model._law(self._parameters(rows))
 
-    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
+    def _plain_chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
         def chance(eta: list[Number], at: slice) -> Number:
             law = self.model._law(self.model._natural(eta))
             return law.chance(event, law.hazards(points[at]))
 
         return self._quantity(chance, rows, LOGIT, "the probability")
 
+    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
+        def profile(alpha: float, side: int) -> Array:
+            """Where a level may lie beyond an end point, the lower limit is 0 with no search."""
+            passed, tails = event.passed or (True, True), self._tails(rows, 1.0)
+            needed = [j for j in (0, 1) if passed[j] and j != event.given and side < 0]
+            ends = np.reshape(
+                [tails[j].may_end(points[:, j], alpha) for j in needed], (-1, len(rows))
+            )
+            live = ~(ends.any(axis=0) if event.passed or side > 0 else ends.all(axis=0))
+            limits = np.full(len(rows), -np.inf)
+            if live.any() and (
+                find := self._plain_chance(event, points[live], rows.take(live)).profile
+            ):
+                limits[live] = find(alpha, side)
+            return limits
+
+        return replace(self._plain_chance(event, points, rows), profile=profile)
+
     def _floor(self, j: int) -> float:
         """The signed level below which a margin says nothing."""
         return -np.inf
 
-    def _tails(self, rows: Rows) -> list[FittedTail]:
+    def _tails(self, rows: Rows, per_year: float) -> list[FittedTail]:
         def margin(j: int, eta: list[Number], floor: Array) -> Margin:
             return self.model._margin(j, self.model._natural(eta))
 
-        shared = Joined([self._fit]), self._resample, self._rows_a_year
+        shared = Joined([self._fit]), self._resample, per_year
         floors = (np.full(len(rows), self._floor(j)) for j in (0, 1))
         return [FittedTail(partial(margin, j), rows, x, *shared) for j, x in enumerate(floors)]
 
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        tails = self._tails(self._chosen_rows(newdata, "The return level"))
+        tails = self._tails(self._chosen_rows(newdata, "The return level"), self._rows_a_year)
         alpha, method, options = choice
         default = "profile" if self.converged else "delta"
         how = self._uncertainty(alpha, default if method is None else method, options)
@@ -86,7 +103,8 @@ class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
         self._law(rows).check(event, points)
         if isinstance(how, Profile):
             return [
-                t.return_periods(x, how) for t, x in zip(self._tails(rows), points.T, strict=True)
+                t.return_periods(x, how)
+                for t, x in zip(self._tails(rows, self._rows_a_year), points.T, strict=True)
             ]
         for j in (0, 1):
             alone = np.where(np.arange(2) == j, points, self.model._sign * np.inf)
@@ -208,14 +226,12 @@ class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
         >>> rain = evm.datasets.load("uccle")[["hour", "day"]]
         >>> figure = evm.RestrictedLogistic(rain, extreme="max").fit().plot_scatter()
         """
-        from ..plots.pairs import plot_scatter
-
         data = self.model.data
         if all(data.design(j).constant for j in (0, 1)):
-            return plot_scatter(data.endog, data.names, "Data", ax)
+            return plots.pairs.plot_scatter(data.endog, data.names, "Data", ax)
         locations = self.predict()[[f"{name}.loc" for name in data.names]].to_numpy()
         labels = [f"{name} less its trend" for name in data.names]
-        return plot_scatter(data.endog - locations, labels, "Detrended data", ax)
+        return plots.pairs.plot_scatter(data.endog - locations, labels, "Detrended data", ax)
 
     def _panels(self) -> list[Callable[..., Any]]:
         panels = [self.plot_trend] * bool(self._covariates)

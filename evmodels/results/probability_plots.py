@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .. import plots
+from .._typing import Array, Figure
 from ..errors import check_choice
 from ..inference.uncertainty import envelopes
 from .base import Results
 from .records import stack
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Part(NamedTuple):
@@ -74,13 +72,13 @@ class ProbabilityPlots(Results):
     def _plot_parts(
         self, points: pd.DataFrame, part: Any, kind: str, scale: str, ax: Any
     ) -> Figure:
-        from ..plots.probability import plot_points
-
         parts, tables = self._chosen_parts(part), points
         if "part" in points:
             tables = {p.label: points[points["part"] == name] for name, p in parts.items()}
         grouped = any(p.group == part for p in parts.values())
-        return plot_points(tables, kind + self._subject + f", {part}" * grouped, scale, ax)
+        return plots.probability.plot_points(
+            tables, kind + self._subject + f", {part}" * grouped, scale, ax
+        )
 
     def plot_pp(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
         """Draw :meth:`pp_points`: all, one ``part``, the ``"margins"`` or the ``"angular"`` ones.

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .. import plots
+from .._typing import Array, Figure
 from ..base.likelihood import LikelihoodModel
 from ..errors import DataError, check_choice, checked
 from ..inference.rows import Rows
 from ..inference.uncertainty import Delta, Quantity
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @checked
@@ -124,8 +122,6 @@ class Trends:
         >>> res = evm.GEV.from_formula("sealevel ~ s(year)", evm.datasets.load("fremantle")).fit()
         >>> figure = res.plot_trend()
         """
-        from ..plots import trends
-
         if not self.model._covariates:
             raise DataError("This model has no covariates, so it has no trend to plot.")
         fitted, data, predictors = self._rows(), self.model.data, self.model.predictors
@@ -145,4 +141,4 @@ class Trends:
             for j, label in enumerate(locations)
             if label in names
         }
-        return trends.plot_trend(x, grid, bands, data.covariates[x], points, alpha, ax)
+        return plots.trends.plot_trend(x, grid, bands, data.covariates[x], points, alpha, ax)

@@ -4,27 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Number, Seed
+from .. import plots
+from .._typing import Array, Figure, Number, Seed
 from ..base.univariate import UnivariateModel
 from ..distributions.margins import Margin, Parametric
 from ..errors import DataError, check_between, check_limit, warn
 from ..formula.columns import as_frame
+from ..formula.keywords import read_numbers
 from ..inference import batch
 from ..inference.uncertainty import Draws, NoLimits, Uncertainty
 from ..inference.uncertainty.bootstrap import replicate_in_chunks
 from ..inference.uncertainty.profile import Joined
-from ..series.record import read_numbers
 from .fitted_tail import FittedTail, period_of
 from .levels import Levels
 from .likelihood import LikelihoodResults
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_CURVES = 6
 
@@ -73,6 +71,14 @@ class UnivariateResults(LikelihoodResults, Levels):
         if name != self.model._shape or penalty is None or penalty.mean is not None:
             return deviance
         return lambda shape: deviance(shape) if abs(shape) < 0.5 else np.inf
+
+    @property
+    def _kind(self) -> str:
+        return self.model.distribution.name + " of minima" * (self.model._sign < 0)
+
+    @property
+    def _kin(self) -> type:
+        return UnivariateResults
 
     def _check_comparable(self, other: Any) -> None:
         super()._check_comparable(other)
@@ -219,8 +225,6 @@ class UnivariateResults(LikelihoodResults, Levels):
         >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
         >>> figure = res.plot_return_level([2, 10, 100])
         """
-        from ..plots.univariate import plot_return_level
-
         tail = self._tail(newdata, "The return level")
         count = len(tail.rows)
         check_limit("The number of rows of newdata", count, _MOST_CURVES, "Plot fewer curves.")
@@ -242,7 +246,9 @@ class UnivariateResults(LikelihoodResults, Levels):
             passed = np.arange(self.nobs, 0, -1) / (self.nobs + 1)
             years = period_of(tail.per_year * self._hazards(passed))
             points = years, sign * np.sort(sign * self.model.data.endog[:, 0])
-        return plot_return_level(curves, points, self.model.data.names[0], alpha, ax)
+        return plots.univariate.plot_return_level(
+            curves, points, self.model.data.names[0], alpha, ax
+        )
 
     def _panels(self) -> list[Callable[..., Any]]:
         if any(not predictor.design.constant for predictor in self.model.predictors):

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .. import plots
+from .._typing import Figure
 from ..base.univariate import UnivariateModel
 from ..errors import DataError
 from ..inference.rows import Rows
 from ..inference.uncertainty import envelopes
 from .likelihood import LikelihoodResults
 from .probability_plots import Part, ProbabilityPlots
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
@@ -105,12 +104,10 @@ class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
         >>> import evmodels as evm
         >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_qq()
         """
-        from ..plots.univariate import plot_qq
-
         if self.model._varies:
             return super().plot_qq(part, alpha, ax)
         (name,) = self._chosen_parts(part)
-        return plot_qq(self.qq_points(alpha), name, self.model._sign < 0, ax)
+        return plots.univariate.plot_qq(self.qq_points(alpha), name, self.model._sign < 0, ax)
 
     def plot_density(self, bins: Any = None, ax: Any = None) -> Figure:
         """Plot the fitted density over a histogram of the data.
@@ -128,8 +125,6 @@ class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
         >>> import evmodels as evm
         >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_density()
         """
-        from ..plots.univariate import plot_density
-
         y = self.model.data.endog[:, 0]
         # Up to 1,000 rows, evenly spaced in the order of their medians, stand for all.
         order = np.argsort(self._frozen(None).median()) if self.model._varies else np.zeros(1, int)
@@ -144,7 +139,9 @@ class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
         x = np.linspace(y.min() - margin, y.max() + margin, 400)
         with np.errstate(all="ignore"):
             density = fitted.pdf(x[:, None]).mean(axis=1)
-        return plot_density(y, edges, x, density, self.model.data.names[0], self.model._varies, ax)
+        return plots.univariate.plot_density(
+            y, edges, x, density, self.model.data.names[0], self.model._varies, ax
+        )
 
     def _panels(self) -> list[Callable[..., Any]]:
         return [self.plot_pp, self.plot_qq, self.plot_density, *super()._panels()]

@@ -12,9 +12,10 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, DataWarning, checks_keywords, listing, warn
 from ..formula.columns import as_frame, get_column
+from ..formula.keywords import sign_of
 from .dates import times_of
 from .origin import BLOCK_START, KIND, marks
-from .record import Clock, check_free, read_column, sign_of
+from .record import Clock, check_free, read_column
 from .sampling import DAYS_PER_YEAR, Sampling
 
 _WORDS = {"year": "YE", "water_year": "YE-SEP", "season": "QE-NOV", "quarter": "QE", "month": "ME"}

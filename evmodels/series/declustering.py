@@ -19,12 +19,13 @@ from ..errors import (
     warn,
 )
 from ..formula.columns import as_frame, get_column
+from ..formula.keywords import check_level, sign_of
 from ..inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ..inference.uncertainty.methods import percentiles
 from .blocks import first_maxima
 from .dates import record_times
 from .origin import KIND, Yearly, contradiction, marks, rows_per_year
-from .record import Clock, check_free, check_level, read_column, sign_of
+from .record import Clock, check_free, read_column
 from .sampling import DAYS_PER_YEAR
 
 
@@ -52,11 +53,7 @@ class _Exceedances:
             warn(doubt, DataWarning)
         self.name, self.clock = read.name, Clock.of(times)
         order = self.clock.order
-        self.times, self.values, self.level = (
-            times[order],
-            read.to_numpy()[order],
-            level[order],
-        )
+        self.times, self.values, self.level = (times[order], read.to_numpy()[order], level[order])
         self.present = ~np.isnan(self.values)
         self.constant = float(level[0]) if np.all(level == level[0]) else None
         self.rows = np.flatnonzero(self.sign * (self.values - self.level) > 0)

@@ -5,14 +5,15 @@ from __future__ import annotations
 import datetime
 import numbers
 from dataclasses import dataclass
-from typing import Any, SupportsFloat
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..errors import DataError, DataWarning, check_choice, check_count, warn
+from ..errors import DataError, DataWarning, check_count, warn
 from ..formula import columns, prepare
+from ..formula.keywords import check_level
 from .sampling import DAYS_PER_YEAR, Sampling, days_from_first, infer_sampling, is_time_index
 
 #: Above this share of observations that follow a gap, the gaps may not be accidents.
@@ -108,11 +109,6 @@ def _days(name: str, span: Any) -> float:
     return days
 
 
-def sign_of(extreme: str) -> int:
-    """Return 1 for ``"max"`` and -1 for ``"min"``."""
-    return 1 if check_choice("extreme", extreme, ("max", "min")) == "max" else -1
-
-
 def read_column(values: Any, threshold: Any = None) -> tuple[pd.Series, Array]:
     """Read one column as floats, and a threshold for each row, with NaN where they are missing."""
     varies = np.ndim(threshold) > 0
@@ -125,32 +121,6 @@ def read_column(values: Any, threshold: Any = None) -> tuple[pd.Series, Array]:
         level[:] = check_level(threshold)
     name = getattr(values, "name", None)
     return pd.Series(full, data.source_index, name=data.names[0] if name is None else name), level
-
-
-def read_numbers(values: Any, name: str) -> Array:
-    """Read an argument that is one number or a list of them."""
-    if np.ndim(values) > 1:
-        raise DataError(f"{name} must be a number or a flat list of numbers.")
-    found = columns.as_numbers(columns.as_series(values if np.ndim(values) else [values]), name)
-    if not len(found) or np.isnan(found).any():
-        raise DataError(f"{name} must hold one or more numbers, with none missing.")
-    return found
-
-
-def check_level(threshold: Any) -> float:
-    """Return a constant threshold as a float; a duration becomes seconds, as responses do."""
-    if isinstance(threshold, datetime.timedelta | np.timedelta64):
-        return pd.Timedelta(threshold).total_seconds()
-    if isinstance(threshold, np.ndarray):
-        threshold = threshold.item()
-    if isinstance(threshold, bool) or not (
-        isinstance(threshold, SupportsFloat) and np.isfinite(float(threshold))
-    ):
-        raise DataError(
-            "threshold must be a finite number, a value for each row or the name of a column, "
-            f"not {threshold!r}."
-        )
-    return float(threshold)
 
 
 def check_free(names: list[Any], added: list[str]) -> None:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..._typing import Array, Seed
 from ...distributions.margins import SCALES
-from ...errors import DataError, check_choice, check_count, check_limit
+from ...errors import DataError, check_choice, check_limit
 from ...inference.uncertainty.bootstrap import generator
-from ..arguments import read_array, read_points
-from ..base import MAX_DRAWS, plain
+from ..arguments import check_draws, read_array, read_points
+from ..base import plain
 from . import algebra
 
 
@@ -87,10 +87,8 @@ class FactorLaw:
             The scale of the draws. Each is an increasing function of the others.
         """
         back = SCALES[check_choice("margins", margins, SCALES)][1]
-        size = check_count("n", n, least=0) * self.dim
-        check_limit("The number of values to draw", size, MAX_DRAWS, "Draw in batches.")
         with np.errstate(all="ignore"):
-            return back(self._sample(n, generator(rng)))
+            return back(self._sample(check_draws(n, self.dim), generator(rng)))
 
     def chi(self, quantiles: Any = None, form: str = "conditional") -> Any:
         """Return ``P(Y > z | X > z)`` for a pair: in the limit, or with ``z`` at quantiles.

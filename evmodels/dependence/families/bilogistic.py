@@ -72,6 +72,9 @@ class Bilogistic(Family):
         v_x, v_y = np.exp(a * log_q), np.exp(b * log_rest)
         return x * v_x + y * v_y, v_x, v_y, a * v_x * rate / y
 
+    def _kinks(self) -> tuple[float, ...]:
+        return ((1 - self.alpha) / (2 - self.alpha - self.beta),)  # sharp if either is small
+
 
 class NegativeBilogistic(Family):
     """The negative bilogistic family of Coles and Tawn.
@@ -108,3 +111,6 @@ class NegativeBilogistic(Family):
         log_q, log_rest, rate = _root(np.log(b / a) + np.log(y) - np.log(x), alpha, beta)
         v_x, v_y = -np.expm1(a * log_q), -np.expm1(b * log_rest)
         return x * v_x + y * v_y, v_x, v_y, a * np.exp(a * log_q) * rate / y
+
+    def _kinks(self) -> tuple[float, ...]:
+        return ((1 + self.alpha) / (2 + self.alpha + self.beta),)  # sharp if either is small

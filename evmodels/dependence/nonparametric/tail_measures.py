@@ -2,35 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from ..._typing import Array
-from ...errors import DataError, check_between, check_choice, check_limit, checks_keywords, listing
+from ... import plots
+from ..._typing import Array, Figure
+from ...errors import DataError, check_between, check_limit, checks_keywords, listing
 from ...formula import prepare
+from ...formula.keywords import signs_of
 from ...inference.uncertainty.methods import normal_band
 from ..base import MAX_DIM
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 #: The most quantiles in one call.
 MAX_QUANTILES = 100_000
 #: The default quantiles end where this many rows are still beyond them in every variable.
 _LAST = 10
-
-
-def read_signs(extreme: Any, dim: int) -> Array:
-    """Return 1 for each upper tail and -1 for each lower one, from one word or one each."""
-    words = [extreme] * dim if np.ndim(extreme) == 0 else list(extreme)
-    if len(words) != dim:
-        raise DataError(f"extreme must be 'max' or 'min', or a list of {dim} of them.")
-    return np.array(
-        [1 - 2.0 * (check_choice("extreme", w, ("max", "min")) == "min") for w in words]
-    )
 
 
 def read_quantiles(quantiles: Any, limit: int = MAX_QUANTILES) -> Array:
@@ -53,7 +42,7 @@ class _Sample:
     def __init__(self, data: Any, quantiles: Any, most: int, extreme: Any, missing: str) -> None:
         clean = prepare(data, responses=(2, most), missing=missing, outliers=False)
         self.size, self.names = clean.nobs, clean.names
-        signed = clean.endog * read_signs(extreme, len(self.names))
+        signed = clean.endog * signs_of(extreme, self.names)
         uniform = stats.rankdata(signed, axis=0) / (self.size + 1)
         self.least, self.greatest = np.sort(uniform.min(axis=1)), np.sort(uniform.max(axis=1))
         if quantiles is not None:
@@ -219,9 +208,7 @@ def eta(
 
 
 def _plot(table: pd.DataFrame, symbol: str, guides: dict[str, float], ax: Any) -> Figure:
-    from ...plots.tail import plot_measure
-
-    return plot_measure(table, symbol, listing(table.attrs["names"], 4), guides, ax)
+    return plots.tail.plot_measure(table, symbol, listing(table.attrs["names"], 4), guides, ax)
 
 
 def plot_chi(data: Any, quantiles: Any = None, ax: Any = None, **options: Any) -> Figure:

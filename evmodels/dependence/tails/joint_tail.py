@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array, Number, Seed
-from ...errors import DataError, check_between, check_count, check_limit
+from ...errors import DataError, check_between, check_count
 from ...inference.uncertainty.bootstrap import generator
-from ..arguments import read_points, read_shares
-from ..base import MAX_DRAWS, plain
+from ..arguments import check_draws, read_points, read_shares
+from ..base import plain
 
 #: The smallest coefficient of tail dependence. Independence in ``d`` dimensions has ``1 / d``.
 MIN_ETA = 0.01
@@ -209,9 +209,7 @@ class JointTail:
         -------
         ndarray, shape (n, dim)
         """
-        n = check_count("n", n)
-        check_limit("The number of values to draw", n * self.dim, MAX_DRAWS, "Draw in batches.")
-        source = generator(rng)
+        n, source = check_draws(n, self.dim, 1), generator(rng)
         with np.errstate(all="ignore"):
             directions = self._directions(n, source)
         return np.exp(directions + self.eta * source.exponential(size=(n, 1)))

@@ -126,14 +126,17 @@ class _Search:
 
 
 @np.errstate(all="ignore")
-def limit(joined: Joined, quantity: Derivatives, alpha: float, side: int) -> float:
+def limit(
+    joined: Joined, quantity: Derivatives, alpha: float, side: int, steep: bool = False
+) -> float:
     """Return the lower (``side=-1``) or upper (``side=1``) limit of a quantity.
 
-    It is infinite if only the upper guard of a parameter stops it, and NaN if it is not found.
+    It is infinite if only the upper guard of a parameter stops it, and NaN if it is not found. A
+    ``steep`` quantity runs to infinity nearby, as the logit of a probability does at an end point.
     """
     search = _Search(joined, quantity, critical(alpha), side)
     if not abs(search.reach) > 0:
         return search.estimate if search.reach == 0 else np.nan
-    found = search.run(stiffness=3)
+    found = np.nan if steep else search.run(stiffness=3)
     # A soft penalty is quick, but can cross a valley to where the likelihood is unbounded.
     return found if np.isfinite(found) else search.run(stiffness=100)

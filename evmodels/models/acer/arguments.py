@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
-from ...base.predictors import SIGNS
-from ...errors import DataError, check_choice, check_count, check_limit
+from ...errors import DataError, check_count, check_limit
+from ...formula.keywords import for_each, read_numbers
 
 MAX_ORDER, MAX_ORDERS = 10_000, 1_000
 #: The most rows of a table of rates, and the most of those times the realizations.
@@ -19,16 +18,8 @@ MAX_POINTS = 100_000
 
 
 def as_vector(name: str, values: Any, limit: int = MAX_POINTS) -> Array:
-    """Return one or more numbers as a flat array."""
-    if hasattr(values, "__len__") and getattr(values, "ndim", None) != 0:
-        check_limit(f"The length of {name}", len(values), limit, "Ask for fewer.")
-    try:
-        array = np.atleast_1d(np.array(values, dtype=float))
-    except (TypeError, ValueError):
-        array = np.array([np.nan])
-    if array.ndim > 1 or not array.size or np.isnan(array).any():
-        raise DataError(f"{name} must be a number or a flat list of numbers, with none missing.")
-    return array
+    """Return one or more numbers, which may be infinite, as a flat array."""
+    return read_numbers(values, name, limit, finite=False)
 
 
 def as_orders(k: Any) -> list[int]:
@@ -46,7 +37,7 @@ def as_levels(levels: Any, names: list[str], orders: int) -> list[Array] | None:
         return None
     if len(names) == 2 and not (hasattr(levels, "__len__") and len(levels) == 2):
         raise DataError("For two series, levels must be a pair of arrays: (x_levels, y_levels).")
-    parts = [levels] if len(names) == 1 else for_each("levels", levels, names)
+    parts = [levels] if len(names) == 1 else for_each(names, levels, "levels")
     grids = [as_vector("levels", part, MAX_CELLS) for part in parts]
     check_grid(orders, grids)
     return [np.unique(grid) for grid in grids]
@@ -57,21 +48,3 @@ def check_grid(orders: int, grids: list[Array], realizations: int = 1) -> None:
     check_limit("The grid of orders and levels", cells, MAX_CELLS, "Use fewer of either.")
     what = "The grid of orders and levels times the realizations"
     check_limit(what, cells * realizations, MAX_WORK, "Use fewer of any.")
-
-
-def for_each(name: str, value: Any, names: list[str]) -> list[Any]:
-    """Spread one value over the series, or read a sequence, or a mapping by name."""
-    if isinstance(value, Mapping):
-        for key in value:
-            check_choice(f"The series of {name}", key, names)
-        return [value.get(series) for series in names]
-    if isinstance(value, str) or not np.iterable(value):
-        return [value] * len(names)
-    if len(values := list(value)) != len(names):
-        raise DataError(f"{name} has {len(values)} entries for {len(names)} series. Give one each.")
-    return values
-
-
-def as_signs(extreme: Any, names: list[str]) -> Array:
-    chosen = for_each("extreme", extreme, names)
-    return np.array([SIGNS[check_choice("extreme", one, SIGNS)] for one in chosen])

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..._typing import Array, Seed
+from ... import plots
+from ..._typing import Array, Figure, Seed
 from ...errors import check_count
 from ...inference.rows import Rows
 from ...inference.uncertainty.bootstrap import MAX_REPLICATES, check_jobs, generator
@@ -19,9 +20,6 @@ from ...results.probability_plots import Part
 from ...results.records import TestResult
 from ...series.acer_rates import Pool
 from .fit import ACERFit
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class ACERDiagnostics(Results):
@@ -107,8 +105,6 @@ class ACERDiagnostics(Results):
         >>> import evmodels as evm
         >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_cascade()
         """
-        from ...plots.acer import plot_cascade
-
         j = self.model.data.position(response)
         margin = self._fit.tails[j]
         curves = margin.curves
@@ -116,7 +112,9 @@ class ACERDiagnostics(Results):
         blocks = (curves.counts.take(block) for block in np.flatnonzero(margin.occupied))
         rates = Pool(blocks, margin.conditional).estimate(0, "normal", 0.05)[0]
         by_order = {k: rates[curves.orders.index(k)] for k in shown}
-        return plot_cascade(curves.sign * curves.levels, by_order, self._fit.layout.labels(j), ax)
+        return plots.acer.plot_cascade(
+            curves.sign * curves.levels, by_order, self._fit.layout.labels(j), ax
+        )
 
     def plot_tail(self, response: Any = 0, alpha: float = 0.05, ax: Any = None) -> Figure:
         """Draw the fitted rate in its band, over the empirical rates and their intervals.
@@ -126,8 +124,6 @@ class ACERDiagnostics(Results):
         >>> import evmodels as evm
         >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_tail()
         """
-        from ...plots.acer import plot_tail
-
         j = self.model.data.position(response)
         margin = self._fit.tails[j]
         sign, grid = margin.curves.sign, margin.curves.levels
@@ -140,7 +136,7 @@ class ACERDiagnostics(Results):
         columns = np.unique(np.searchsorted(grid, np.linspace(first, grid[-1], 45)))
         rate, error, _ = (x[0] for x in margin.empirical(self._fit.blocks.once, columns))
         half = critical(alpha, self._fit.blocks.freedom) * error
-        return plot_tail(
+        return plots.acer.plot_tail(
             np.vstack([sign * grid[columns], rate, rate - half, rate + half]),
             np.vstack([sign * levels, fitted]),
             margin.k,

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array
+from ... import plots
+from ..._typing import Array, Figure
 from ...base.model import Model
 from ...errors import DataError, check_between, check_choice, check_count
+from ...formula.keywords import for_each, signs_of
 from ...series.acer_rates import Pool, divide
 from . import arguments, cascade
 from .dependence_fit import FAMILIES, DependenceFit
@@ -20,9 +22,6 @@ from .results import ACERResults
 from .source import read
 from .tail_fit import Curves, TailFit, even_levels
 from .tails import TAILS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class ACER(Model):
@@ -91,7 +90,7 @@ class ACER(Model):
             raise DataError(f"peaks must be True or False, not {peaks!r}.")
         source = read(endog, realizations, missing)
         self._given = arguments.as_levels(levels, source.names, len(self.k))
-        self._signs = arguments.as_signs(extreme, source.names)
+        self._signs = signs_of(extreme, source.names)
         self._layout = arrange(source, self._signs, per_year, bool(peaks))
         self.data = self._layout.data
         arguments.check_grid(len(self.k), self.levels, len(self._layout.bounds) - 1)
@@ -282,11 +281,11 @@ class ACER(Model):
         """
         layout, names = self._layout, self.endog_names
         order = self.k[-1] if k is None else check_count("k", k, 1, arguments.MAX_ORDER)
-        tails = [check_choice("tail", t, TAILS) for t in arguments.for_each("tail", tail, names)]
+        tails = [check_choice("tail", t, TAILS) for t in for_each(names, tail, "tail")]
         markers = [
             None if marker is None else sign * check_between("tail_marker", marker, -np.inf)
             for sign, marker in zip(
-                self._signs, arguments.for_each("tail_marker", tail_marker, names), strict=True
+                self._signs, for_each(names, tail_marker, "tail_marker", some=True), strict=True
             )
         ]
         if family is not None and len(names) == 1:
@@ -325,12 +324,10 @@ class ACER(Model):
         >>> import evmodels as evm
         >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"], k=[1, 2, 4]).plot_cascade()
         """
-        from ...plots.acer import plot_cascade
-
         j = self.data.position(response)
         signed = [grid if i == j else None for i, grid in enumerate(self._signed(self.levels))]
         rates = self._pool(signed, self.k).estimate(0, "normal", 0.05)[0]
         levels = self._signs[j] * signed[j]  # type: ignore[operator]
-        return plot_cascade(
+        return plots.acer.plot_cascade(
             levels, dict(zip(self.k, rates, strict=True)), self._layout.labels(j), ax
         )

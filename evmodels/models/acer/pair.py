@@ -5,26 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._typing import Array
+from ... import plots
+from ..._typing import Array, Figure
 from ...dependence.families.family import Family
 from ...dependence.joint_law import Event, JointLaw, MaxStable
 from ...errors import DataError
 from ...inference.rows import Rows
 from ...inference.uncertainty import Quantity
-from ...results.joint import JointEvents, measures_table, read_pair
+from ...results.joint import JointEvents, measures_table
 from ...series.acer_rates import divide
 from .dependence_fit import DependenceFit
 from .results import ACERResults
 from .tail_fit import YearlyExtreme, even_levels
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class _YearlyLaw(MaxStable):
@@ -138,28 +136,23 @@ class ACERPairResults(ACERResults, JointEvents):
         >>> res = evm.ACER(evm.datasets.load("wind")[["DUB", "SHA"]], k=3).fit()
         >>> figure = res.plot_contours([2, 50], event="either")
         """
-        from ...plots.acer import plot_contours
+        return super().plot_contours(periods, event, newdata, ax, responses=responses)
 
-        fitted, layout = self.contours(periods, event, newdata, responses), self._fit.layout
-        grids = [
-            even_levels(m.marker, layout.limits(j)[1], 80) for j, m in enumerate(self._fit.tails)
-        ]
-        pool = layout.pool(
-            [np.append(z, np.inf) for z in grids], [self.k], self._fit.tails[0].conditional
-        )
-        yearly = layout.trials() * pool.estimate(-1, "normal", 0.05)[0][0]
-        chance, event = -np.expm1(-yearly), "either" if event == "either" else "both"
+    def _shown_data(self, pair: list[int]) -> Array:
+        return self.block_extremes.to_numpy()
+
+    def _seen_contours(self, periods: Any, event: str, pair: list[int]) -> Any:
+        layout, tails = self._fit.layout, self._fit.tails
+        grids = [even_levels(t.marker, layout.limits(j)[1], 80) for j, t in enumerate(tails)]
+        pool = layout.pool([np.append(z, np.inf) for z in grids], [self.k], tails[0].conditional)
+        chance = -np.expm1(-layout.trials() * pool.estimate(-1, "normal", 0.05)[0][0])
         either = chance[:-1, :-1]
         chance = either if event == "either" else chance[:-1, -1:] + chance[-1:, :-1] - either
         chance[divide(pool.calm, pool.windows)[0, :-1, :-1] < 0.5] = np.nan
-        x, y = (m.curves.sign * grid for m, grid in zip(self._fit.tails, grids, strict=True))
-        longest = float(layout.survey.kept.sum()) / layout.trials() / 3
-        pair, surfaces = read_pair(self.model.data, responses), [(x, y, chance), (y, x, chance.T)]
-        fitted, extremes = (
-            fitted.iloc[:, [0, pair[0] + 1, pair[1] + 1]],
-            self.block_extremes.iloc[:, pair],
-        )
-        return plot_contours(fitted, surfaces[pair[0]], longest, extremes, event, ax)
+        x, y = (self._signs[j] * grids[j] for j in pair)
+        find = partial(plots.acer.empirical_contours, x, y, chance.transpose(pair))
+        longest = layout.survey.kept.sum() / layout.trials() / 3
+        return {period: find(period) for period in np.ravel(periods) if period <= longest}
 
     def _panels(self) -> list[Callable[..., Any]]:
         plots = (self.plot_cascade, self.plot_tail)

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array, Seed
+from ... import plots
+from ..._typing import Array, Figure, Seed
 from ...errors import DataError, check_between, read_periods
 from ...inference.uncertainty import Uncertainty
 from ...inference.uncertainty.bootstrap import generator
@@ -20,9 +21,6 @@ from ...results.probability_plots import ProbabilityPlots
 from .arguments import as_vector
 from .diagnostics import ACERDiagnostics
 from .estimates import ACEREstimates
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
@@ -152,12 +150,10 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         >>> import evmodels as evm
         >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_marker(50)
         """
-        from ...plots.acer import plot_marker
-
         margin = self._fit.tails[self.model.data.position(response)]
         table = self.marker_sensitivity(period, response=response, alpha=alpha)
         chosen = margin.curves.sign * margin.marker
-        return plot_marker(table, chosen, period, alpha, margin.curves.name, ax)
+        return plots.acer.plot_marker(table, chosen, period, alpha, margin.curves.name, ax)
 
     def plot_return_level(
         self,
@@ -177,8 +173,6 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         >>> import evmodels as evm
         >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_return_level()
         """
-        from ...plots.acer import plot_return_level
-
         j = self.model.data.position(response)
         margin, found, full = self._fit.tails[j], self._fit.layout.survey, self._full_blocks
         # The hazard of the blocks' extremes per sample: each block is at risk up to its own.
@@ -194,7 +188,10 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         years = years if periods is None else np.sort(read_periods(periods))
         levels = self.return_level(years, newdata, alpha, method, **options)
         levels = levels.iloc[j * len(years) : (j + 1) * len(years)]
-        return plot_return_level(levels, observed, alpha, margin.curves.name, ax)
+        points = observed[:, observed[0] >= years[0]]
+        return plots.univariate.plot_return_level(
+            [("Fitted", levels)], tuple(points), margin.curves.name, alpha, ax
+        )
 
     def _panels(self) -> list[Callable[..., Any]]:
         panels: list[Callable[..., Any]] = [self.plot_cascade, self.plot_tail]
@@ -228,7 +225,7 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
                     notes.append(
                         f"From the tail marker {curves.sign * marker:.4g}, the 100-year level of "
                         f"{curves.name!r} would be {level:.4g}. That is outside its 95% interval, "
-                        "which takes the marker as given: see plot_marker()."
+                        "which takes the marker as given: see plots.acer.plot_marker()."
                     )
         return notes
 

@@ -8,15 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._typing import Array, Number
+from ..._typing import Number
 from ...base.pairs import PairModel
-from ...base.predictors import SIGNS
 from ...base.yearly import check_extreme, table_of
 from ...dependence.families.family import Family
 from ...dependence.families.mixed import AsymmetricMixed
 from ...dependence.families.nadarajah import NadarajahLogistic
-from ...errors import DataError, check_choice
+from ...errors import DataError
 from ...formula import prepare
+from ...formula.keywords import sign_of
 from ...inference import box_likelihood, engine
 from ...inference.engine import Fit, Start
 from ...inference.predictors import Predictor
@@ -41,10 +41,6 @@ class FamilyModel(PairModel):
 
     #: The number of the margins' predictors.
     _at: int
-    #: Whether this is a model of a simulated sample, of which only the estimates are wanted.
-    _replica = False
-    #: What is worked out once from the responses.
-    _cached: tuple[str, ...] = ()
 
     def _read(
         self,
@@ -56,8 +52,7 @@ class FamilyModel(PairModel):
         h: Any,
         **options: Any,
     ) -> None:
-        self.extreme = check_choice("extreme", extreme, SIGNS)
-        self._sign = SIGNS[extreme]
+        self.extreme, self._sign = extreme, sign_of(extreme)
         self.family_name, self.family = read_family(family)
         self._held = HELD.get(self.family_name, {})
         self._keys = read_formulas(dependence, self.family)
@@ -120,13 +115,6 @@ class FamilyModel(PairModel):
     def _with_family(self, family: type[Family]) -> Self:
         """The same margins with another family, whose parameters are constant."""
         return self._with(family=family, _keys={}, _held={})
-
-    def _with_endog(self, endog: Array) -> Self:
-        other = super()._with_endog(endog)
-        other._replica = True
-        for cached in self._cached:
-            vars(other).pop(cached, None)
-        return other
 
     def _constrained(self, fixed: Mapping[str, float]) -> tuple[list[Predictor], dict[str, float]]:
         """The predictors, bounded as the fixed values require, and all that is fixed."""

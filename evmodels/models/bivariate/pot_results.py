@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array
+from ... import plots
+from ..._typing import Array, Figure
 from ...dependence.base import Dependence
 from ...distributions import gpd
 from ...errors import DataError
 from ...results.pairs import PairResults
 from .pot_likelihood import CensoredLikelihood, tail_exponential
 from .results import FamilyResults
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class _Counted(Dependence):
@@ -96,13 +94,10 @@ class BivariatePOTResults(FamilyResults, PairResults):
 
     def plot_scatter(self, ax: Any = None) -> Figure:
         """Draw one response against the other, with the thresholds."""
-        from ...plots.common import GUIDE, axes
-        from ...plots.pairs import plot_scatter
-
-        ax, data = axes(ax), self.model.data
-        ax.axvline(self.model._levels[0], linestyle="--", **GUIDE)
-        ax.axhline(self.model._levels[1], linestyle="--", **GUIDE)
-        return plot_scatter(data.endog, data.names, "Data and thresholds", ax)
+        ax, data = plots.common.axes(ax), self.model.data
+        ax.axvline(self.model._levels[0], linestyle="--", **plots.common.GUIDE)
+        ax.axhline(self.model._levels[1], linestyle="--", **plots.common.GUIDE)
+        return plots.pairs.plot_scatter(data.endog, data.names, "Data and thresholds", ax)
 
     def _panels(self) -> list[Callable[..., Any]]:
         if self.model._excess.all(axis=1).any():

@@ -13,7 +13,7 @@ from ...dependence.families.mixed import AsymmetricMixed
 from ...errors import DataError, check_count
 from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ...results.likelihood import LikelihoodResults
-from ...results.records import LikelihoodRatio, TestResult
+from ...results.records import TestResult
 from . import polygon
 from .censoring import permutation_test
 from .model import FamilyModel
@@ -102,21 +102,7 @@ class FamilyResults(LikelihoodResults):
         sample = apart._standardised(fit.problem.etas(fit.beta))
         return TestResult(*permutation_test(sample, nsim, random))
 
-    def compare_lr_test(self, restricted: Any) -> LikelihoodRatio:
-        """Test a smaller, nested model against this one by their likelihood ratio.
-
-        The smaller model has the same family or a special case of it. Where that case lies on a
-        boundary, as the logistic does in the asymmetric logistic, the p-value is too large. For
-        independence use :meth:`test_independence`.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> sea = evm.datasets.load("sealevel")[["dover", "harwich"]]
-        >>> full, symmetric = (evm.BivariateEV(sea, f).fit() for f in ("alog", "logistic"))
-        >>> round(full.compare_lr_test(symmetric).pvalue, 2)
-        0.17
-        """
+    def _nested(self, restricted: Any) -> LikelihoodResults:
         self._check_comparable(restricted)
         ours, theirs = self.model.family_name, restricted.model.family_name
         larger, smaller = FAMILIES.get(ours), FAMILIES.get(theirs)
@@ -136,7 +122,7 @@ class FamilyResults(LikelihoodResults):
                 "The smaller model is independence, where this model's parameters are not "
                 "determined and the likelihood ratio is not chi-squared. Use test_independence()."
             )
-        return super().compare_lr_test(restricted)
+        return restricted
 
     def _facts(self) -> list[tuple[str, Any]]:
         facts = super()._facts()

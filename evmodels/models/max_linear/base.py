@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from ..._typing import Array
 from ...base.model import Model
-from ...base.predictors import SIGNS
 from .distance import Distance, exceedance_table
 from .margin_fit import MarginFit
 
@@ -16,6 +15,7 @@ class FactorModel(Model):
     factors: tuple[int, ...]
     margins: str
     extreme: str
+    _sign: float
     quantile: float
     nfree: int
     #: The signed data: as given, in a fixed order, and as hazards by rank.
@@ -29,5 +29,5 @@ class FactorModel(Model):
         return exceedance_table(values, self._distance.p)
 
     def _margins(self, values: Array) -> list[MarginFit]:
-        pairs, sign = zip(values.T, self.data.names, strict=True), SIGNS[self.extreme]
+        pairs, sign = zip(values.T, self.data.names, strict=True), self._sign
         return [MarginFit(y, self.margins, name, sign, self.quantile) for y, name in pairs]

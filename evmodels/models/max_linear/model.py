@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Seed
-from ...base.predictors import SIGNS
-from ...base.responses import read_quantile
 from ...base.yearly import check_extreme, read_per_year, table_of
 from ...dependence.nonparametric.estimators import rank_scores
 from ...dependence.nonparametric.pickands import check_association, check_known_margins
 from ...errors import DataError, check_choice, check_count, listing
 from ...formula import prepare
+from ...formula.keywords import read_quantile, sign_of
 from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ...series.origin import blocks_per_year, rows_per_year
 from .base import FactorModel
@@ -84,8 +83,8 @@ class MaxLinear(FactorModel):
         self.kind = check_choice("kind", kind, ("transformed", "inverted", "mixture"))
         self.factors = _sizes(factors, kind)
         self.margins = check_choice("margins", margins, KINDS)
-        self.extreme = check_choice("extreme", extreme, SIGNS)
-        self.quantile = 0.0 if quantile is None else read_quantile(quantile, SIGNS[extreme])
+        self.extreme, self._sign = extreme, sign_of(extreme)
+        self.quantile = 0.0 if quantile is None else read_quantile(quantile, self._sign)
         known = margins in ("exponential", "frechet")
         if known and extreme == "min":
             raise DataError(f"On {margins} margins the large values are extreme. Drop extreme=.")
@@ -110,7 +109,7 @@ class MaxLinear(FactorModel):
                 f"free parameters need {needed}. Use fewer factors or more rows."
             )
         # In a fixed order, so that a resample does not depend on the order of the user's rows.
-        self._values = SIGNS[extreme] * data.endog
+        self._values = self._sign * data.endog
         self._sorted = self._values[np.lexsort(self._values.T)]
         self._scores = rank_scores(self._values)
         self._doubts = check_association(self._scores, data.names)

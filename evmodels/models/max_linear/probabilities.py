@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Number
-from ...base.predictors import SIGNS
 from ...dependence.joint_law import Event, Hazards, JointLaw
 from ...distributions.links import LOGIT
 from ...errors import DataError, ExtrapolationWarning, check_limit, warn
@@ -74,7 +73,7 @@ class MaxLinearProbabilities(MaxLinearEstimates, JointEvents):
 
     @property
     def _signs(self) -> list[float]:
-        return [SIGNS[self.model.extreme]] * 2
+        return [self.model._sign] * 2
 
     def _univariate(self, j: int) -> Levels:
         model, data = self.model, self.model.data
@@ -85,7 +84,7 @@ class MaxLinearProbabilities(MaxLinearEstimates, JointEvents):
             raise DataError(
                 f"margins={model.margins!r} fits no tail to give levels. Use 'gpd' or 'gev'."
             )
-        threshold = SIGNS[model.extreme] * self._fitted_margins[j].coef[0]
+        threshold = model._sign * self._fitted_margins[j].coef[0]
         return GPD(column, threshold, per_year=per_year, extreme=model.extreme).fit()
 
     @cached_property

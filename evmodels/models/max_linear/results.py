@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..._typing import Array
-from ...base.predictors import SIGNS
+from ... import plots
+from ..._typing import Array, Figure
 from ...dependence.drawing import plot_pickands
 from ...dependence.factors.algebra import flip
 from ...dependence.factors.inverted import InvertedMaxLinear
@@ -26,9 +26,6 @@ from . import diagnostics
 from .distance import exceedance_table
 from .estimates import law_measures
 from .probabilities import MaxLinearProbabilities
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _ASSUMED = {
     "transformed": "The transformed model takes any dependence to last however extreme the "
@@ -88,13 +85,11 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
         return {str(k): Part(x.to_numpy(), stats.expon, str(k)) for k, x in self.resid.items()}
 
     def _plot_levels(self, measure: str, alpha: float, ax: Any) -> Figure:
-        from ...plots.max_linear import plot_levels
-
         widest = 1 - (self.model.quantile or 0.2)
         p = np.geomspace(widest, min(5 / self.nobs, widest / 2), 40)
         observed = exceedance_table(self.model._values, p).diagonal()
         table = diagnostics.by_level(self.dependence, measure, p, observed, self.nobs, alpha)
-        return plot_levels(table, getattr(self.dependence, measure)(), measure, ax)
+        return plots.max_linear.plot_levels(table, getattr(self.dependence, measure)(), measure, ax)
 
     def plot_chi(self, alpha: float = 0.05, ax: Any = None) -> Figure:
         """Draw the observed ``chi`` against the level, over the model's and its envelope."""
@@ -118,14 +113,12 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
             less if the fit's ``quantile`` is higher, but 25 rows if there are that many.
         ax : Axes, optional
         """
-        from ...plots.max_linear import plot_angles
-
         if quantile is None:
             quantile = min(max(0.9, self.model.quantile), max(1 - 25 / self.nobs, 0.5))
         table, rows = diagnostics.of_angle(
             self.dependence, flip(self.model._scores), angle, quantile
         )
-        return plot_angles(table, angle, rows, self.model.data.names, ax)
+        return plots.max_linear.plot_angles(table, angle, rows, self.model.data.names, ax)
 
     def plot_dependence(self, ax: Any = None, *, newdata: Any = None) -> Figure:
         """Draw the fitted ``A`` and the CFG estimate; if inverted, those of the other tail."""
@@ -136,7 +129,7 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
         if not isinstance(law, MaxLinear) or self.model.quantile:
             raise DataError(
                 "A describes a transformed or inverted model of the whole distribution. "
-                "Use plot_angles() or plot_chi()."
+                "Use plots.max_linear.plot_angles() or plot_chi()."
             )
         return plot_pickands({"Fitted": law, "CFG": Empirical(scores, "cfg", False, True)}, ax)
 
@@ -152,7 +145,7 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
         kind = self.model.margins
         if kind not in ("gpd", "gev"):
             return pd.DataFrame(index=self.model.data.names)
-        sign = SIGNS[self.model.extreme]
+        sign = self.model._sign
         rows = [
             [np.nan] * 3 if m.failure else [sign * m.coef[0], np.exp(m.coef[1]), m.coef[2]]
             for m in self._fitted_margins

@@ -6,13 +6,14 @@ import heapq
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from ..._typing import Array
+from ... import plots
+from ..._typing import Array, Figure
 from ...dependence.joint_law import Event
 from ...dependence.nonparametric.tail_measures import read_quantiles
 from ...dependence.tails.joint_tail import JointTail
@@ -22,9 +23,6 @@ from ...results.likelihood import LikelihoodResults
 from ...results.probability_plots import Part, ProbabilityPlots
 from .stages import TwoStageFit
 from .thresholds import JointTailModel
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 #: The most thresholds in one table of stability.
 MAX_THRESHOLDS = 1000
@@ -95,12 +93,12 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
         >>> import evmodels as evm
         >>> figure = evm.LogisticRamosLedford(evm.datasets.load("wavesurge")).fit().plot_angular()
         """
-        from ...plots.tail import plot_angles
-
         data, grid = self.model.data, np.linspace(0.005, 0.995, 199)
         j = data.position(response)
         label = f"Share of {data.names[j]}" + " against the least other" * (len(data.names) > 2)
-        return plot_angles(self._shares(j), grid, self._tail.share_pdf(grid, j), label, ax)
+        return plots.tail.plot_angles(
+            self._shares(j), grid, self._tail.share_pdf(grid, j), label, ax
+        )
 
     def plot_survival(
         self,
@@ -125,8 +123,6 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
         >>> import evmodels as evm
         >>> figure = evm.LogisticRamosLedford(evm.datasets.load("wavesurge")).fit().plot_survival()
         """
-        from ...plots.tail import plot_survival
-
         pair, margins, joint = (
             read_pair(self.model.data, responses),
             self._fit.margins,
@@ -157,7 +153,7 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
             empirical[:, pair] = edge
             curves[chance] = place(fitted[~law.unranked(fitted)]), place(empirical)
         labels = [margins[j].name + " (Fréchet scale)" * frechet for j in pair]
-        return plot_survival(place(observed), curves, labels, frechet, ax)
+        return plots.tail.plot_survival(place(observed), curves, labels, frechet, ax)
 
     def stability(
         self, quantiles: Any = None, name: str = "eta", alpha: float = 0.05
@@ -214,9 +210,7 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
         self, quantiles: Any = None, name: str = "eta", alpha: float = 0.05, ax: Any = None
     ) -> Figure:
         """Draw :meth:`stability`, and for ``eta`` the Hill estimate too."""
-        from ...plots.tail import plot_stability
-
-        return plot_stability(self.stability(quantiles, name, alpha), name, ax)
+        return plots.tail.plot_stability(self.stability(quantiles, name, alpha), name, ax)
 
     def _panels(self) -> list[Callable[..., Any]]:
         checks = [self.plot_pp, partial(self.plot_qq, "radial"), partial(self.plot_qq, "angular")]

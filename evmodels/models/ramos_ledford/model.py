@@ -5,9 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from ...errors import DataError, check_choice, check_count
 from .likelihood import METHODS, DirichletLikelihood, LogisticLikelihood
 from .results import RamosLedfordResults
@@ -35,12 +32,9 @@ class RamosLedford(JointTailModel):
         method : {"censored", "joint_tail"}, optional
             The censored likelihood, the default for a pair, also uses the rows that pass only one
             threshold. The joint-tail likelihood only counts them; it is the one for more variables.
-        fixed : dict, optional
-            Parameters to hold, by their names in ``params``.
-        start_params : dict, Series or array, optional
-            Starting values, by name or in the order of ``param_names``. They are not needed.
-        maxiter : int
-            The most Newton steps in one search.
+        fixed, start_params, maxiter
+            Values to hold, such as ``{"shape": 0}``; starting values, which are not needed; and
+            the most Newton steps in one search.
 
         Returns
         -------
@@ -62,12 +56,8 @@ class RamosLedford(JointTailModel):
                 "The censored likelihood is for two variables: for more, the model does not define "
                 "the rows that pass only some thresholds. Use method='joint_tail'."
             )
-        if not (start_params is None or isinstance(start_params, Mapping | pd.Series)):
-            if np.shape(start_params) != (len(self.param_names),):
-                raise DataError(f"start_params needs a value for each of {self.param_names}.")
-            start_params = dict(zip(self.param_names, start_params, strict=True))
         model = self._with(_method=method)  # the bounds, and any refit, follow the method
-        held, start = model._checked(fixed, "fixed"), self._checked(start_params, "start_params")
+        held, start = model._checked(fixed, "fixed"), self._read_start(start_params)
         doubts = self._doubts(method)
         fit = model._two_stages(held, start, check_count("maxiter", maxiter, 0))
         res = RamosLedfordResults(model, fit)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array
+from ..._typing import Array, Figure
 from ...dependence.joint_law import Event
 from ...errors import DataError
 from ...inference.rows import Rows
@@ -23,9 +23,6 @@ from .estimates import TailEstimates
 from .events import Chance, rare_side
 from .law import JointTailLaw
 from .resampling import TailResampling
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class RamosLedfordResults(
@@ -71,8 +68,9 @@ class RamosLedfordResults(
         quantity = quantity.mapped(lambda band: np.minimum(band, 1.0))
         return over_a_year(quantity.mapped(lambda p: 1 - p, False) if opposite else quantity, event)
 
-    def _shown_rows(self, pair: list[int]) -> Any:
-        return np.all([m.above | (j in pair) for j, m in enumerate(self._fit.margins)], axis=0)
+    def _shown_data(self, pair: list[int]) -> Array:
+        shown = [margin.above | (j in pair) for j, margin in enumerate(self._fit.margins)]
+        return self.model.data.endog[np.all(shown, axis=0)]
 
     def plot_contours(  # type: ignore[override]
         self,

@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ...base.responses import SeveralMargins, for_each, read_quantile
+from ...base.likelihood import SeveralMargins
 from ...base.yearly import doubt, read_per_year, table_of
-from ...dependence.nonparametric.tail_measures import read_signs
 from ...distributions.kernels import flip
 from ...errors import DataError, DataWarning, check_choice, listing, warn
 from ...formula import ModelData, prepare
+from ...formula.keywords import read_thresholds, signs_of
 from ...inference.predictors import Predictor
 from ...series import origin
 from ...series.exceedances import UNEVEN, is_uneven
-from ...series.record import check_level
 from .first_stage import KINDS, FirstStage, surprise
 from .likelihood import TailLikelihood
 from .stages import TwoStageFit
@@ -31,8 +30,6 @@ class JointTailModel(SeveralMargins):
     _likelihood: type[TailLikelihood]
     _most: int
     _method = "joint_tail"
-    #: Whether this is a model of a new sample, of which only the estimates are wanted.
-    _replica = False
 
     def __init__(
         self,
@@ -54,7 +51,7 @@ class JointTailModel(SeveralMargins):
             missing=missing,
             outliers=margins == "gpd",
         )
-        self.extreme, self._signs = extreme, read_signs(extreme, len(self.data.names))
+        self.extreme, self._signs = extreme, signs_of(extreme, self.data.names)
         if margins != "gpd":
             for formula in self.data.formulas.values():
                 if not formula.constant:
@@ -83,15 +80,8 @@ class JointTailModel(SeveralMargins):
     # Thresholds
 
     def _read_thresholds(self, quantile: Any, threshold: Any) -> None:
-        self._quantiles: list[Any] = [None] * len(self.data.names)
-        self._levels: list[Any] = [None] * len(self.data.names)
-        if threshold is not None:
-            if quantile is not None:
-                raise DataError("Give quantile or threshold, not both.")
-            self._levels = list(map(check_level, for_each(self.data.names, threshold, "threshold")))
-            return
-        given = for_each(self.data.names, 0.9 if quantile is None else quantile, "quantile")
-        self._quantiles = list(map(read_quantile, given, self._signs))
+        quantile = 0.9 if quantile is None and threshold is None else quantile
+        self._rules = read_thresholds(self.data.names, self._signs, quantile, threshold)
 
     def _make_margins(self, quantiles: list[Any], levels: list[Any]) -> list[FirstStage]:
         rules = enumerate(zip(self._signs, quantiles, levels, strict=True))
@@ -104,7 +94,7 @@ class JointTailModel(SeveralMargins):
 
     def _place(self) -> None:
         """Set the thresholds, and refuse them if too few rows pass them together."""
-        self._margins = self._make_margins(self._quantiles, self._levels)
+        self._margins = self._make_margins(*self._rules)
         self._joint: Array = np.all([margin.above for margin in self._margins], axis=0)
         if self.exceedances >= self._fewest:
             return

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..._typing import Array, Number
+from ..._typing import Number
 from ...autodiff import value
 from ...base.pairs import PairModel, Parameters
 from ...base.predictors import predictors_of, start_of
@@ -33,7 +33,7 @@ _STIFFNESS = (1e2, 1e4, 1e6, 1e8)
 class OrderedLikelihood(PairModel):
     """The restricted logistic model's parameters, likelihood, order constraint and starts."""
 
-    family = NadarajahLogistic
+    family, _cached = NadarajahLogistic, ("_pilots", "h")
     c: str | float
     _h: list[float] | None
 
@@ -105,12 +105,6 @@ class OrderedLikelihood(PairModel):
     def _family_values(self, parameters: Parameters) -> tuple[Number, ...]:
         s, c = parameters["s"], parameters["c"]
         return (s, 0.0, 1 - c) if self._sign > 0 else (s, c, 1.0)
-
-    def _with_endog(self, endog: Array) -> Self:
-        other = super()._with_endog(endog)
-        for cached in ("_pilots", "h"):
-            vars(other).pop(cached, None)
-        return other
 
     def _boxes(self, eta: list[Number], rows: slice) -> Number:
         (margins, s, k), roles = self._unpack(eta), list(self._roles)

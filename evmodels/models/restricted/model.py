@@ -5,10 +5,10 @@ from __future__ import annotations
 import numbers
 from typing import Any
 
-from ...base.predictors import SIGNS
 from ...base.yearly import check_extreme, read_per_year, table_of
 from ...errors import DataError, check_choice, listing
 from ...formula import prepare
+from ...formula.keywords import sign_of
 from ...inference import box_likelihood
 from ...inference.engine import Fit
 from ...series import origin
@@ -68,8 +68,7 @@ class RestrictedLogistic(OrderedLikelihood):
         per_year: float | None = None,
         missing: str = "drop",
     ) -> None:
-        self.extreme = check_choice("extreme", extreme, SIGNS)
-        self._sign = SIGNS[extreme]
+        self.extreme, self._sign = extreme, sign_of(extreme)
         if isinstance(c, str):
             check_choice("c", c, ("margins", "free"))
         elif isinstance(c, bool) or not isinstance(c, numbers.Real) or not 0 <= float(c) < 0.5:

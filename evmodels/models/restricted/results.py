@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Callable
 from functools import cached_property
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._typing import Array, Number
+from ... import plots
+from ..._typing import Array, Figure, Number
 from ...dependence.families.nadarajah import NadarajahLogistic
 from ...errors import ExtrapolationWarning, listing, warn
 from ...inference import box_likelihood
@@ -22,9 +23,6 @@ from ...results.likelihood import LikelihoodResults
 from ...results.pairs import PairResults
 from ...results.records import LikelihoodRatio
 from .likelihood import OrderedLikelihood
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 #: Midpoints in ``log x`` for integrals over a unit exponential, and their weights.
 _NODES = np.exp(np.linspace(-25, 3.5, 4000))
@@ -169,26 +167,13 @@ class RestrictedLogisticResults(PairResults):
         statistic = max(2 * max(gains), 0.0) if gains else np.nan
         return LikelihoodRatio(statistic, float(special.chdtrc(df, statistic)), df)
 
-    def compare_lr_test(self, restricted: Any) -> LikelihoodRatio:
-        """Test a smaller, nested model against this one, refitting it at this model's ``h``.
-
-        The likelihood is smoothed, so the p-value is approximate and tends to be too large.
-
-        Examples
-        --------
-        >>> import evmodels as evm
-        >>> races = evm.datasets.load("nyc_marathon").query("year >= 1979")
-        >>> trends = evm.RestrictedLogistic.from_formula(["men ~ year", "women ~ year"], races)
-        >>> level = evm.RestrictedLogistic(races[["men", "women"]])
-        >>> trends.fit().compare_lr_test(level.fit()).pvalue < 0.05
-        True
-        """
+    def _nested(self, restricted: Any) -> LikelihoodResults:
         LikelihoodResults._check_comparable(self, restricted)
         if restricted.model.h != self.h:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # a failure is reported by the test itself
                 restricted = restricted.model._variant(_h=self.h).fit(fixed=restricted.fixed)
-        return super().compare_lr_test(restricted)
+        return super()._nested(restricted)
 
     @property
     def path(self) -> pd.DataFrame:
@@ -206,8 +191,6 @@ class RestrictedLogisticResults(PairResults):
         >>> rain = evm.datasets.load("uccle")[["hour", "day"]]
         >>> figure = evm.RestrictedLogistic(rain, extreme="max").fit().plot_path()
         """
-        from ...plots.pairs import plot_path
-
         path = self.path
         shown = [n for n in path if n in ("shape", "s", "c") or n.endswith((".scale", ".shape"))]
         curves = {n: path[n] for n in shown if not n.endswith(".scale")}
@@ -215,7 +198,7 @@ class RestrictedLogisticResults(PairResults):
             if name not in curves:
                 last = path[name].iloc[-1]
                 curves[f"{name} / {last:.3g}"] = path[name] / last
-        return plot_path(pd.DataFrame(curves), ax)
+        return plots.pairs.plot_path(pd.DataFrame(curves), ax)
 
     def _panels(self) -> list[Callable[..., Any]]:
         return [*super()._panels(), self.plot_path]

@@ -13,7 +13,7 @@ from evmodels.distributions import gev, gpd
 from evmodels.inference import batch
 from evmodels.inference.batch import Status
 
-EVD = json.loads((Path(__file__).parent / "reference" / "batch.json").read_text())
+EVD = json.loads((Path(__file__).parents[1] / "reference" / "batch.json").read_text())
 
 LAWS = {"gev": gev, "gpd": gpd}
 

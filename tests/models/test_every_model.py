@@ -16,6 +16,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import evmodels as evm
+from evmodels.base.likelihood import LikelihoodModel
+from evmodels.base.model import Model
+from evmodels.base.univariate import UnivariateModel
+
+from .test_block import Gumbel
 
 SIZE = 400
 
@@ -65,17 +70,28 @@ def quietly(model):
         return model.fit()
 
 
+#: What a model needs to fit that table. One that is not named here takes its defaults.
+OPTIONS = {
+    "GPD": {"threshold": 2500.5, "per_year": 1},
+    "BlockModel": {"distribution": Gumbel},
+    "RestrictedLogistic": {"extreme": "max"},
+    "BivariatePOT": {"quantile": 0.7, "per_year": 1},
+    "DirichletRamosLedford": {"quantile": 0.7, "per_year": 1},
+    "LogisticRamosLedford": {"quantile": 0.7, "per_year": 1},
+    "ACER": {"k": 1, "per_year": 1, "realizations": 10},
+    "MaxLinear": {"factors": 2, "per_year": 1},
+}
+MODELS = {
+    k: x for k in evm.__all__ if isinstance(x := getattr(evm, k), type) and issubclass(x, Model)
+}
 CASES = [
-    Case("GEV", 1),
-    Case("GEVM", 1),
-    Case("GPD", 1, {"threshold": 2500.5, "per_year": 1}),
-    Case("RestrictedLogistic", 2, {"extreme": "max"}),
-    Case("BivariateEV", 2),
-    Case("BivariatePOT", 2, {"quantile": 0.7, "per_year": 1}),
-    Case("DirichletRamosLedford", 2, {"quantile": 0.7, "per_year": 1}),
-    Case("LogisticRamosLedford", 2, {"quantile": 0.7, "per_year": 1}),
-    Case("ACER", 1, {"k": 1, "per_year": 1, "realizations": 10}, covariates=False),
-    Case("MaxLinear", 2, {"factors": 2, "per_year": 1}, covariates=False),
+    Case(
+        name,
+        1 if issubclass(model, (UnivariateModel, evm.ACER)) else 2,
+        OPTIONS.get(name, {}),
+        issubclass(model, LikelihoodModel),
+    )
+    for name, model in MODELS.items()
 ]
 every_model = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 with_covariates = pytest.mark.parametrize(
@@ -214,7 +230,7 @@ def test_missing_values(case):
     if case.covariates:
         assert res.predict(kept.head(3)).index.equals(kept.index[:3])
         assert set(res.predict().index) <= set(kept.index)
-    if case.name in ("GEV", "GEVM", "RestrictedLogistic", "BivariateEV"):
+    if case.covariates and not {"threshold", "quantile"} & set(case.options):
         assert res.resid.index.equals(kept.index) and res.predict().index.equals(kept.index)
     with pytest.raises(evm.DataError, match=r"(?s)'a'.*missing='drop'"):
         case.fit(data, missing="raise")
@@ -225,6 +241,19 @@ def test_results_survive_pickling(case):
     restored = pickle.loads(pickle.dumps(baseline(case)))
     assert_allclose(levels(restored), levels(baseline(case)))
     assert text(restored) == text(baseline(case))
+
+
+@every_model
+@pytest.mark.parametrize("part", ["results", "model", "many"])
+def test_a_pickle_of_another_version_is_refused(case, part):
+    thing = baseline(case) if part == "results" else baseline(case).model
+    if part == "many":
+        thing = evm.fit_many(evm.GEV, clean()[["a"]])
+    stored, stamp = pickle.dumps(thing), evm.__version__.encode()
+    with pytest.raises(evm.DataError, match="written by evmodels 9.9.9.*Fit the model again"):
+        pickle.loads(stored.replace(stamp, b"9.9.9"))
+    with pytest.raises(evm.DataError, match="written by evmodels 0.1.0"):  # which had no stamp
+        pickle.loads(stored.replace(b"\x8c\x08_version", b"\x8c\x08_nothing"))
 
 
 def put(column, value, rows=(7,)):

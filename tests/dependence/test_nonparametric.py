@@ -17,7 +17,7 @@ import evmodels as evm
 from evmodels.dependence import Dependence, Logistic, MaxLinear, Mixture, empirical, plot_pickands
 from evmodels.dependence.factors.max_linear import DeHaanResnick, NonSymmetric
 
-R = json.loads((Path(__file__).parent / "reference" / "nonparametric.json").read_text())
+R = json.loads((Path(__file__).parents[1] / "reference" / "nonparametric.json").read_text())
 METHODS = ["cfg", "pickands", "hall_tajvidi"]
 SEA = evm.datasets.load("sealevel")[["dover", "harwich"]]
 WINTER = evm.datasets.load("winter")[["NO2", "NO", "SO2", "PM10"]]

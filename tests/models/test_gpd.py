@@ -14,7 +14,7 @@ from scipy import optimize, stats
 import evmodels as evm
 from evmodels.models.thresholds import _discrepancies
 
-EVD = json.loads((Path(__file__).parent / "reference" / "univariate.json").read_text())
+EVD = json.loads((Path(__file__).parents[1] / "reference" / "univariate.json").read_text())
 RAIN = evm.datasets.load("rain")["rain"]
 STORMS = evm.peaks(RAIN, 25, "3D")
 ANGLE = 2 * np.pi * np.arange(1, len(RAIN) + 1) / 365.25

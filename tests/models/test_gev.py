@@ -15,7 +15,7 @@ from scipy import optimize, stats
 
 import evmodels as evm
 
-EVD = json.loads((Path(__file__).parent / "reference" / "univariate.json").read_text())
+EVD = json.loads((Path(__file__).parents[1] / "reference" / "univariate.json").read_text())
 PIRIE = evm.datasets.load("portpirie")["sealevel"]
 FREMANTLE = evm.datasets.load("fremantle")
 WIND = evm.datasets.load("wind")["VAL"]

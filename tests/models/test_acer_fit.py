@@ -297,7 +297,7 @@ def test_plots_draw_the_numbers_and_keep_names_as_text():
     )
     assert "Empirical" in lines and "either" in left.get_title()
     res.plot_return_level("_b", ax=right)
-    periods, levels = right.lines[0].get_data()  # the plotting positions are (n + 1) / rank
+    periods, levels = right.lines[1].get_data()  # the plotting positions are (n + 1) / rank
     np.testing.assert_allclose(periods[:5], 19 / np.arange(1, 6), rtol=0.005)
     assert levels[0] == WIND["SHA"].max()
     figure.canvas.draw()

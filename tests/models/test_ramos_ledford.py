@@ -20,7 +20,7 @@ from evmodels import DirichletRamosLedford as Dirichlet
 from evmodels import LogisticRamosLedford as Logistic
 from evmodels.dependence import DirichletTail
 
-R = json.loads((Path(__file__).parent / "reference/ramos_ledford.json").read_text())
+R = json.loads((Path(__file__).parents[1] / "reference/ramos_ledford.json").read_text())
 SEA, AIR = evm.datasets.load("wavesurge"), evm.datasets.load("winter")[["NO2", "NO", "PM10"]]
 U, CUTOFF = -1 / np.log(0.9), stats.chi2.ppf(0.95, 1)
 at_bounds = pytest.mark.filterwarnings("ignore:.*is at its bound")

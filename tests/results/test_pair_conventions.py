@@ -55,6 +55,13 @@ def test_a_level_beyond_the_end_point_is_not_called_impossible(fox):
     assert fox.joint_sf([np.inf, 15]) == 0
 
 
+def test_a_profile_reaches_zero_where_the_end_point_may_fall_short(fox):
+    assert fox.return_period([9, 20], method="profile")["upper"][0] == np.inf
+    with pytest.warns(evm.ConvergenceWarning, match="no limit on one side of the probability"):
+        table = fox.joint_sf([[9, 20], [6, 18]], method="profile")
+    assert table["lower"][0] == 0 < table["lower"][1] < table["estimate"][1]
+
+
 @pytest.mark.filterwarnings("ignore:eta is at its bound of 1")  # as it truly is
 @pytest.mark.parametrize("model", TAILS)
 def test_a_threshold_models_joint_event_is_in_one_row(model):

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import evmodels as evm
 
-EVD = json.loads((Path(__file__).parent / "reference" / "univariate.json").read_text())
+EVD = json.loads((Path(__file__).parents[1] / "reference" / "univariate.json").read_text())
 RAIN = evm.datasets.load("rain")["rain"]
 WIND = evm.datasets.load("wind")
 

@@ -21,7 +21,7 @@ from evmodels.inference import newton
 from evmodels.inference.problem import Problem
 from evmodels.inference.uncertainty import Profile, Quantity, deviance
 
-MGCV = json.loads((Path(__file__).parent / "reference" / "smooths.json").read_text())
+MGCV = json.loads((Path(__file__).parents[1] / "reference" / "smooths.json").read_text())
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ import evmodels as evm
 from evmodels import dependence as dep
 from evmodels.models.bivariate import rounded
 
-EVD = json.loads((Path(__file__).parent / "reference" / "bivariate.json").read_text())
+EVD = json.loads((Path(__file__).parents[1] / "reference" / "bivariate.json").read_text())
 COLUMNS = {
     "sealevel": ["dover", "harwich"],
     "fox": ["berlin", "wright"],

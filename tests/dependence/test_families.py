@@ -19,7 +19,7 @@ from evmodels.dependence.families.custom import PickandsFamily
 from evmodels.dependence.families.family import Parameter
 from evmodels.dependence.quadrature import unit_rule
 
-EVD = json.loads((Path(__file__).parent / "reference" / "bivariate.json").read_text())
+EVD = json.loads((Path(__file__).parents[1] / "reference" / "bivariate.json").read_text())
 FROM_EVD = {
     "log": lambda r: dep.Logistic(1 / r),
     "alog": lambda r, *asy: dep.AsymmetricLogistic(1 / r, *asy),

@@ -13,7 +13,9 @@ from scipy import stats
 import evmodels as evm
 from evmodels.dependence import chi, chibar, eta
 
-EVD = json.loads((Path(__file__).parent / "reference/ramos_ledford.json").read_text())["chiplot"]
+EVD = json.loads((Path(__file__).parents[1] / "reference/ramos_ledford.json").read_text())[
+    "chiplot"
+]
 SEA, AIR = evm.datasets.load("wavesurge"), evm.datasets.load("winter")
 LIMITS = ["lower", "estimate", "upper"]
 

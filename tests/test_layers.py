@@ -1,0 +1,91 @@
+"""The package's structure: layers, no import cycles, shallow results, and each idea once."""
+
+import ast
+import graphlib
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import evmodels as evm
+from evmodels.results.base import Results
+
+ROOT = Path(evm.__file__).parent
+#: A module may import its own layer and earlier ones.
+LAYERS = [
+    "_typing",
+    "errors",
+    "_version",
+    "_moved",
+    "autodiff",
+    "datasets",
+    "plots",
+    "formula",
+    "distributions",
+    "inference",
+    "series",
+    "dependence",
+    "base",
+    "results",
+    "models",
+    "many",
+]
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for path in ROOT.rglob("*.py")
+}
+
+
+def imports(module):
+    """Every module of the package that this one imports: at the top, lazily or only for typing."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            parent = module.split(".")[: -node.level] + (node.module or "").split(".")
+            for name in node.names:
+                path = ".".join(filter(None, parent))
+                options = (
+                    f"{path}.{name.name}",
+                    f"{path}.{name.name}.__init__",
+                    path,
+                    f"{path}.__init__",
+                )
+                yield next(x.strip(".") for x in options if x.strip(".") in TREES)
+        elif isinstance(node, ast.Import | ast.ImportFrom) and module != "demo":
+            assert "evmodels" not in ast.unparse(node), f"{module} must import relatively"
+
+
+@pytest.mark.parametrize("module", sorted(set(TREES) - {"__init__", "demo"}))
+def test_a_module_imports_no_later_layer(module):
+    own = LAYERS.index(module.split(".")[0])
+    assert [name for name in imports(module) if LAYERS.index(name.split(".")[0]) > own] == []
+
+
+def test_no_modules_import_each_other():
+    order = graphlib.TopologicalSorter({module: set(imports(module)) for module in TREES})
+    assert len(list(order.static_order())) == len(TREES)
+
+
+def depth(cls):
+    return 0 if cls is object else 1 + max(map(depth, cls.__bases__))
+
+
+def descendants(cls):
+    return [cls, *(x for child in cls.__subclasses__() for x in descendants(child))]
+
+
+def test_results_are_at_most_four_deep():
+    assert max(map(depth, descendants(Results))) == 4
+
+
+def test_no_two_classes_share_the_name_of_an_idea():
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [names[x] for x in ("Distribution", "Uncertainty", "Margin", "JointLaw")] == [1] * 4
+
+
+def test_a_fit_does_not_import_matplotlib():
+    code = "import evmodels, sys; evmodels.GEV([1, 4, 2, 8, 3, 5]).fit(); print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "evmodels" in run.stdout.split() and "matplotlib" not in run.stdout.split()
