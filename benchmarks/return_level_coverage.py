@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import evmodels as evm
 
@@ -64,6 +64,16 @@ def smooth(shape, rng):
     }
 
 
+def logistic(shape, rng):
+    """The 100-year level from 50 annual maxima that are generalised logistic."""
+
+    def level(logit):
+        return special.exprel(shape * logit) * logit
+
+    res = evm.GeneralisedLogistic(level(rng.logistic(size=50))).fit()
+    return level(np.log(99)), {"profile (default)": lambda: res.return_level(100)}
+
+
 def covers(interval, level):
     try:
         row = interval().iloc[0]
@@ -76,7 +86,7 @@ def main(samples):
     warnings.simplefilter("ignore", evm.ConvergenceWarning)
     warnings.simplefilter("ignore", evm.DataWarning)
     rows = []
-    for i, case in enumerate((plain, threshold, design_life, smooth)):
+    for i, case in enumerate((plain, threshold, design_life, smooth, logistic)):
         for j, shape in enumerate(SHAPES):
             rng = np.random.default_rng([i, j])
             for k in range(samples if case is plain else samples // 4):

@@ -115,8 +115,8 @@ def test_the_logistics_likelihood_and_profile_against_a_plain_optimiser():
     assert_allclose(res.params, best([3.9, 0.15, 0.1], lambda *theta: theta).x, rtol=1e-5)
     for level in res.return_level(100).iloc[0][["lower", "upper"]]:
         held = best(
-            [0.13, 0.05 if level < 5 else 0.31],
-            lambda s, xi, z=level: (z - s * (odds**xi - 1) / xi, s, xi),
+            [3.9, 0.1],
+            lambda loc, xi, z=level: (loc, (z - loc) * xi / (odds**xi - 1), xi),
         )
         assert_allclose(2 * (res.llf + held.fun), stats.chi2.ppf(0.95, 1), rtol=1e-4)
 
