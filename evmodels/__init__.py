@@ -24,7 +24,9 @@ from .models.thresholds import (
 )
 from .results.compare import compare
 from .series.blocks import block_extremes
-from .series.declustering import extremal_index, peaks
+from .series.declustering import peaks
+from .series.extremal_index import extremal_index
+from .series.quantile import Quantile
 
 _moved.install()
 __all__ = [
@@ -44,6 +46,7 @@ __all__ = [
     "GeneralisedLogistic",
     "LogisticRamosLedford",
     "MaxLinear",
+    "Quantile",
     "RestrictedLogistic",
     "Shape",
     "block_extremes",

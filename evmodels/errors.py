@@ -14,8 +14,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from ._typing import Array
-
 __all__ = ["ConvergenceWarning", "DataError", "DataWarning", "ExtrapolationWarning"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -158,17 +156,3 @@ def checked(cls: Class) -> Class:
     check(cls)
     cls.__init_subclass__ = classmethod(check)  # type: ignore[assignment, method-assign]
     return cls
-
-
-def read_periods(periods: Any) -> Array:
-    """Return return periods as a vector, if each has a level."""
-    try:
-        years = np.atleast_1d(np.asarray(periods, dtype=float))
-    except (TypeError, ValueError):
-        years = np.array([np.nan])
-    if years.ndim != 1 or not years.size or not ((years > 1) & (years < np.inf)).all():
-        raise DataError(
-            f"periods={periods!r} has no level. The T-year level is passed with probability 1/T "
-            "in a year, so each period must be a finite number of years above 1."
-        )
-    return years

@@ -7,9 +7,9 @@ from collections import ChainMap
 from typing import Any, Self
 
 from .._version import versioned
-from ..errors import DataError, checked
+from ..errors import DataError, DataWarning, checked, warn
 from ..formula import FormulaInput, ModelData
-from ..series.origin import Yearly
+from ..series.exposure import Exposure
 
 
 @checked
@@ -18,7 +18,9 @@ class Model:
     """A model of some data. The constructor sets ``data`` with :func:`evmodels.formula.prepare`."""
 
     data: ModelData
-    _yearly = Yearly(1.0, "")
+    _exposure = Exposure(1.0, extremes=True)
+    #: Ends the advice for a model whose number of rows in a year is not known.
+    _other_remedy = ""
 
     def __init__(self, endog: Any) -> None:
         raise NotImplementedError
@@ -56,17 +58,19 @@ class Model:
     @property
     def per_year(self) -> float | None:
         """The number of rows in a year; None if it is not known."""
-        return self._yearly.per_year
+        return self._exposure.per_year
 
     def _rows_a_year(self) -> float:
-        """The same, for an answer that needs it."""
-        if self._yearly.per_year is None:
+        """The same, for an answer that needs it, and so warns of any doubt about it."""
+        if self._exposure.per_year is None:
             raise DataError(
                 f"The number of rows of {', '.join(map(repr, self.data.names))} in a year is not "
-                f"known: {self._yearly.reason}. Pass that number to {type(self).__name__} as "
-                "per_year."
+                f"known: {self._exposure.reason}. Pass that number to {type(self).__name__} as "
+                f"per_year{self._other_remedy}."
             )
-        return self._yearly.per_year
+        for doubt in self._exposure.doubts:
+            warn(doubt, DataWarning)
+        return self._exposure.per_year
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {', '.join(self.data.names)}>"

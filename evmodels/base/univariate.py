@@ -13,6 +13,7 @@ import numpy as np
 from .._typing import Array, Number
 from ..distributions import Distribution
 from ..errors import DataError, check_between, check_choice
+from ..formula import ModelData
 from ..inference.engine import Fit, Start
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
@@ -74,6 +75,11 @@ class UnivariateModel(LikelihoodModel):
     def _values(self, rows: slice = slice(None)) -> Array:
         """What the distribution describes, in the data's own sign."""
         return self.data.endog[rows, 0]
+
+    @property
+    def _record(self) -> ModelData:
+        """Every row that stands for time, whether the distribution describes it or not."""
+        return self.data
 
     @property
     def _varies(self) -> bool:

@@ -1,14 +1,16 @@
-"""A model's number of rows in a year: as the user gives it, or as the data show it."""
+"""A model's exposure: as the user states it, or as the data show it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from ..errors import DataError, DataWarning, check_between, warn
 from ..formula import FormulaInput, ModelData
 from ..formula.columns import as_frame
-from ..series import origin
+from ..series import exposure, origin
+from ..series.exposure import Exposure
 
 
 def table_of(endog: Any) -> Any:
@@ -29,27 +31,27 @@ def check_extreme(data: ModelData, table: Any, extreme: str) -> None:
         raise DataError(f"These are {made}ima. Pass extreme={made!r}.")
 
 
-def read_per_year(
-    data: ModelData, given: Any, table: Any, infer: Callable[..., origin.Yearly]
-) -> origin.Yearly:
-    """Take ``per_year`` as given or from the data, and say so if the two disagree.
+def read_exposure(
+    data: ModelData, table: Any, infer: Callable[..., Exposure], per_year: Any, years: Any = None
+) -> Exposure:
+    """Take the observed time as given or from the data, and say so if the two disagree.
 
-    ``infer`` is ``origin.blocks_per_year`` or ``origin.rows_per_year``.
+    ``infer`` is ``exposure.of_blocks`` or ``exposure.of_rows``.
     """
     times = origin.times_of(table, data.index, data.kept)
-    found = infer(table, times)
-    if given is None:
-        return found
-    given = check_between("per_year", given)
-    if found.per_year is None:
-        seen = origin.density(times)
-        if seen is not None and seen < 0.7 * given:
-            doubt(
-                data,
-                f"per_year is {given:g}, but the time index has at most {seen:.0f} rows a year. "
+    found = replace(infer(table, times, data.kept), times=times)
+    if per_year is None or years is not None:
+        return found.stated(int(data.kept.sum()), per_year, years)
+    per_year, message = exposure.per_year_of_peaks(table, check_between("per_year", per_year))
+    message = message or found.contradiction(per_year)
+    if found.per_year is None and not message:
+        seen = exposure.density(times)
+        if seen is not None and seen < 0.7 * per_year:
+            message = (
+                f"per_year is {per_year:g}, but the time index has at most {seen:.0f} rows a year. "
                 "per_year counts the rows given to the model, not those of the record from which "
-                "they were selected.",
+                "they were selected."
             )
-    elif message := origin.contradiction(given, found):
+    if message:
         doubt(data, message)
-    return origin.Yearly(given, "")
+    return found.stated(0, per_year)

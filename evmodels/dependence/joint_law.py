@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -37,15 +38,18 @@ class Event:
         The response whose part of the event is known to happen.
     per_year : float, optional
         The event is then that of a year of so many rows.
+    index : callable, optional
+        The extremal index, from the levels' hazards and the chance of the event in a row.
     """
 
     passed: tuple[bool, ...] | None
     given: int | None = None
     per_year: float | None = None
+    index: Callable[[Hazards, Array], Array] | None = None
 
 
 @np.errstate(divide="ignore")
-def in_a_year(chance: Number, per_year: float) -> Number:
+def in_a_year(chance: Number, per_year: Any) -> Number:
     """Return the chance that an event comes in at least one of a year's independent rows."""
     return 0.0 - np.expm1(per_year * np.log1p(-np.minimum(chance, 1.0)))
 
@@ -104,7 +108,8 @@ class JointLaw(ABC):
         chance = np.minimum(np.maximum(self._in_a_row(event, x), 0.0), 1.0)
         if event.per_year is None or self.separate:
             return chance
-        return in_a_year(chance, event.per_year)
+        index = 1.0 if event.index is None else event.index(x, value(chance))
+        return in_a_year(chance, event.per_year * index)
 
     @np.errstate(all="ignore")
     def hazards(self, points: Array) -> list[Number]:

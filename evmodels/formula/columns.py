@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing, suggest
+from . import calendars
 
 _NUMBER_LIKE = re.compile(r"\s*[-+<>~$€£−]?\s*[\d.,' ]*\d\s*[^\d\s]{0,8}\s*")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]*\d,\d+\s*")
@@ -25,7 +26,9 @@ def as_series(values: Any, name: Any = None) -> pd.Series:
     if isinstance(values, np.ma.MaskedArray):
         return pd.Series(values.data, name=name).mask(np.ma.getmaskarray(values))
     if type(values).__module__.startswith("polars"):
-        return pd.Series(values.to_numpy(), name=values.name or name)
+        series = pd.Series(values.to_numpy(), name=values.name or name)
+        zone = getattr(values.dtype, "time_zone", None)
+        return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
     if hasattr(values, "to_pandas"):
         return values.to_pandas().rename(getattr(values, "name", None) or name)
     return pd.Series(values, name=name, copy=False)
@@ -54,6 +57,13 @@ def as_frame(data: Any, what: str = "data") -> pd.DataFrame:
             f"{what} must be a table, such as a DataFrame or a dict of equally long columns, "
             f"not this {type(data).__name__} ({error})."
         ) from None
+
+
+def is_table(data: Any) -> bool:
+    """Say whether some data have columns, without converting them."""
+    if isinstance(data, list | tuple):
+        return np.ndim(data) == 2
+    return len(getattr(data, "shape", ())) == 2 or isinstance(data, Mapping)
 
 
 def _is_row(series: pd.Series) -> bool:
@@ -111,6 +121,8 @@ def tidy(column: pd.Series) -> pd.Series:
         whole = dtype.kind != "f" and not column.hasnans
         values = column.to_numpy("int64") if whole else column.to_numpy(float, na_value=np.nan)
         return pd.Series(values, index=column.index)
+    if isinstance(dtype, pd.ArrowDtype) and getattr(dtype.pyarrow_dtype, "tz", None):
+        return pd.Series(pd.DatetimeIndex(column), column.index, name=column.name)
     column = column.astype(object)
     kinds = set(map(type, column.dropna()))
     if any(issubclass(kind, str) for kind in kinds):
@@ -122,10 +134,18 @@ def tidy(column: pd.Series) -> pd.Series:
     if all(issubclass(kind, numbers.Number) for kind in kinds):
         return pd.Series([np.nan if pd.isna(x) else float(x) for x in column], column.index, float)
     if all(issubclass(kind, date | np.datetime64) for kind in kinds):
-        return pd.to_datetime(column, utc=any(getattr(x, "tzinfo", None) for x in column))
+        zones = {str(getattr(x, "tzinfo", None)) for x in column.dropna()}
+        return pd.to_datetime(column, utc=len(zones) > 1)
     if kinds == {pd.Period}:
         return pd.to_datetime(column.map(pd.Period.to_timestamp, na_action="ignore"))
     return column
+
+
+def with_ordinary_dates(column: pd.Series) -> pd.Series:
+    """Tidy a covariate, and give any times of a model calendar the same ordinary dates."""
+    if calendars.calendar_of(column):
+        return pd.Series(calendars.ordinary(column), column.index, name=column.name)
+    return tidy(column)
 
 
 def _parse(column: pd.Series, name: Any) -> pd.Series:
@@ -190,7 +210,7 @@ def as_covariate(column: pd.Series, name: Any, labels: bool = False) -> pd.Serie
     Text is read as categories unless most of it looks like numbers or no two rows share a value.
     ``labels`` says that the formula wraps it in ``C()``, so that it is categories in any case.
     """
-    column = tidy(column)
+    column = with_ordinary_dates(column)
     if column.dtype == object and not labels:
         text = [x for x in column.dropna() if not isinstance(x, bool | np.bool_)]
         numeric = sum(bool(_NUMBER_LIKE.fullmatch(str(x))) for x in text)

@@ -39,6 +39,8 @@ class ModelData:
         Which of the user's rows these are.
     notes : list of str
         What the summary must say about the input.
+    others : dict of Series
+        The table's other columns that may label groups of rows, if the model asked for them.
     """
 
     endog: Array
@@ -51,6 +53,7 @@ class ModelData:
     _labels: Any
     _namespace: Namespace
     _designs: dict[RightSide, Design] = field(default_factory=dict)
+    others: Columns = field(default_factory=dict)
 
     @property
     def nobs(self) -> int:
@@ -82,7 +85,7 @@ class ModelData:
         other.endog = self.endog[mask]
         other.covariates = {k: select(v, mask) for k, v in self.covariates.items()}
         other.extra = {k: v[mask] for k, v in self.extra.items()}
-        other._designs = {}
+        other._designs, other.others = {}, {}
         return other
 
     def with_endog(self, endog: Array) -> ModelData:
@@ -167,7 +170,7 @@ def select(column: pd.Series, mask: Array) -> pd.Series:
 
 def like_fitted(column: pd.Series, fitted: pd.Series, name: str) -> pd.Series:
     """Give a column of new data the type of the fitted one."""
-    column = columns.tidy(column)
+    column = columns.with_ordinary_dates(column)
     if column.isna().any():
         raise DataError(
             f"Column {name!r} of newdata is missing in rows "

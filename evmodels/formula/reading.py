@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,14 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, DataWarning, check_choice, listing, warn
-from . import columns, parsing
+from . import calendars, columns, parsing
 from .data import ModelData, select
 from .design import Columns, evaluating
 from .parsing import Namespace, RightSide
 from .screening import screen
+
+#: The columns that ``peaks`` adds to the user's own.
+PEAK_DETAILS = ("threshold", "first", "last", "exceedances")
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,7 @@ class Reader:
         found: Columns = {}
         for formula in formulas:
             found |= self.find(formula.values, formula.functions, formula.bare)
+        check_calendars(found, formulas)
         return {
             name: columns.as_covariate(
                 column, name, all(name in f.labels for f in formulas if name in f.values)
@@ -108,7 +113,19 @@ class Reader:
         }
 
 
-def array_columns(endog: Any) -> tuple[list[tuple[str, Any]], pd.DataFrame | None]:
+def check_calendars(found: Columns, formulas: Iterable[RightSide]) -> None:
+    """Refuse the parts of a date that a year of 360 days does not share with the ordinary one."""
+    for name, column in found.items():
+        counted = re.compile(rf"\b{re.escape(name)}\.dt\.(day\w*|week\w*)")
+        for part in (x for formula in formulas for x in counted.findall(formula.text)):
+            if calendars.year_days(calendars.calendar_of(column)) == 360:
+                raise DataError(
+                    f"{name}.dt.{part} counts days in the ordinary calendar, and {name!r} has "
+                    f"years of 360. Make the column first, as in day=[t.dayofyr for t in {name}]."
+                )
+
+
+def array_columns(endog: Any, least: int = 1) -> tuple[list[tuple[str, Any]], pd.DataFrame | None]:
     """The named columns of an array constructor's input, and its table if it has labels."""
     if isinstance(endog, list | tuple) and endog and all(isinstance(x, pd.Series) for x in endog):
         endog = pd.concat(endog, axis=1)
@@ -129,7 +146,9 @@ def array_columns(endog: Any) -> tuple[list[tuple[str, Any]], pd.DataFrame | Non
         endog = series.to_frame("y" if series.name is None else series.name)
     frame = columns.as_frame(endog)
     responses = list(frame.attrs.get("columns", ())) if "extremes" in frame.attrs else []
-    if responses and set(responses) <= set(frame.columns):
+    if responses and len(responses) < least and frame.attrs["extremes"] == "peaks":
+        frame = frame.drop(columns=list(PEAK_DETAILS), errors="ignore")
+    elif responses and set(responses) <= set(frame.columns):
         frame = frame[responses]  # the output of block_extremes or peaks has further columns
     hint = columns.misread_hint([str(name) for name in frame.columns])
     if hint and (frame.index.dtype.kind == "O" or frame.iloc[:, 0].dtype.kind == "O"):
@@ -181,6 +200,17 @@ def _split_at_decimal_comma(frame: pd.DataFrame) -> bool:
     )
 
 
+def labels_of(frame: pd.DataFrame, used: set[Any], kept: Array) -> Columns:
+    """Return copies of the unused columns, but for floats that are too varied to be labels."""
+    found = {}
+    for j, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
+        if name not in used and dtype.kind != "M":
+            values = frame.iloc[:, j].array
+            if dtype.kind != "f" or len(values[:500].unique()) <= 100:
+                found[name] = pd.Series(values[kept], copy=False)
+    return found
+
+
 def prepare(
     endog: Any,
     *,
@@ -190,6 +220,7 @@ def prepare(
     missing: str = "drop",
     partial: bool = False,
     outliers: bool = True,
+    groups: bool = False,
 ) -> ModelData:
     """Read a model's input.
 
@@ -210,10 +241,13 @@ def prepare(
         Keep a row that has at least one response; the others are NaN.
     outliers : bool
         Whether to warn of gross outliers. Turn it off for data on a Fréchet scale.
+    groups : bool
+        Keep the columns of a formula's table that may label groups of rows.
     """
     if isinstance(endog, ModelData):
         return endog
     check_choice("missing", missing, ("drop", "raise"))
+    least, most = (responses, responses) if isinstance(responses, int) else responses
     sides: dict[int | str, RightSide] = {}
     for keyword, text in (formulas or {}).items():
         if not isinstance(text, str):
@@ -237,12 +271,11 @@ def prepare(
         for key, side in sides.items():
             if not side.constant:
                 raise DataError(f"{key}={side.text!r} has covariates, which need from_formula.")
-        named, frame = array_columns(endog)
+        named, frame = array_columns(endog, least)
         sides.update({j: parsing.right_side("1") for j in range(len(named))})
         covariates, namespace = {}, Namespace()
 
     names = [name for name, _ in named]
-    least, most = (responses, responses) if isinstance(responses, int) else responses
     if not least <= len(names) <= most:
         wanted = f"{least} to {most}" if most > least else str(least)
         raise DataError(
@@ -294,6 +327,8 @@ def prepare(
         labels,
         namespace,
     )
+    if groups and isinstance(endog, FormulaInput) and frame is not None:
+        data.others = labels_of(frame, {*names, *covariates}, kept)
     index = None if labels is None and len(values) == size else data.index
     doubts = [m for j, n in enumerate(names) for m in screen(values[:, j], n, index, outliers)]
     for name, column in data.covariates.items():

@@ -17,7 +17,8 @@ from ..inference.batch import Solved, profile
 from ..inference.batch.newton import by_size_of_shape
 from ..inference.batch.stacked import dot
 from ..inference.uncertainty.methods import critical, normal_band, on_link
-from ..results.fitted_tail import COMMONEST, PAST_THRESHOLD, RAREST, period_of
+from ..results.fitted_tail import COMMONEST, PAST_THRESHOLD, RAREST
+from ..series.recurrence import Recurrence
 from . import status
 from .batched import Sample
 from .panel import Panel, Record, filled
@@ -117,9 +118,11 @@ class BatchAnswers:
         return np.where(self.poisson, rate, -np.log1p(-rate))
 
     @np.errstate(all="ignore")
-    def return_level(self, periods: Array, alpha: float, panel: Panel | None) -> Array:
+    def return_level(
+        self, periods: Array, rule: Recurrence, alpha: float, panel: Panel | None
+    ) -> Array:
         """Return the levels by row, period and column: with profile limits, given the data."""
-        hazards = -np.log1p(-1 / periods)[:, None] / self.fits["per_year"]
+        hazards = rule.hazard(periods)[:, None] / self.fits["per_year"]
         self._refuse(hazards.max(axis=0) > self._most(), _TOO_SHORT.format(periods.min()))
         functions = [partial(lambda x, margin, at: margin.level(x[at]), own) for own in hazards]
         levels = self._bands(functions, alpha, panel)
@@ -127,7 +130,9 @@ class BatchAnswers:
         return levels if self.spec.sign > 0 else -levels[:, :, [0, 2, 1]]
 
     @np.errstate(all="ignore")
-    def return_period(self, levels: Array, alpha: float, panel: Panel | None) -> Array:
+    def return_period(
+        self, levels: Array, rule: Recurrence, alpha: float, panel: Panel | None
+    ) -> Array:
         """Return the periods in the same way. Their limits are found on the log hazard."""
         own = (
             self.new.column(OWN_LEVEL).to_numpy(float)
@@ -143,7 +148,7 @@ class BatchAnswers:
         logs[np.isinf(logs).any(axis=2)] = np.nan  # the level is beyond an end point
         if panel is not None:
             logs[(logs.min(axis=2) < RAREST) | (logs.max(axis=2) > COMMONEST)] = np.nan
-        return period_of(np.exp(logs[:, :, [0, 2, 1]]))
+        return rule.period(np.exp(logs[:, :, [0, 2, 1]]))
 
     def _derivatives(
         self, function: Function, rows: Array, eta: Array

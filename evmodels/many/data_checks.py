@@ -14,10 +14,10 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array
-from ..base.yearly import read_per_year
+from ..base.yearly import read_exposure
 from ..formula import screening
 from ..inference.batch.ragged import Ragged, times
-from ..series import origin
+from ..series import exposure, origin
 from ..series.dates import date_columns, is_dated
 from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN, UNEVEN_RATE
 from ..series.sampling import is_time_index
@@ -90,7 +90,7 @@ def _uneven_rate(sample: Sample, layout: Ragged, at: Any) -> Array:
 def rows_per_year(sample: Sample, usable: Array) -> tuple[Array, Array, list[tuple[Any, str]]]:
     """Return each series' ``per_year`` or NaN, why it is not known, and any doubts about it."""
     spec, panel = sample.spec, sample.panel
-    infer = origin.blocks_per_year if sample.threshold is None else origin.rows_per_year
+    infer = exposure.of_blocks if sample.threshold is None else exposure.of_rows
     columns = panel.own | (panel.shared or {})
     names = {origin.BLOCK_START, *date_columns(panel.frame(int(usable.argmax())))}
     dates = [x for name, x in columns.items() if name in names]
@@ -101,8 +101,8 @@ def rows_per_year(sample: Sample, usable: Array) -> tuple[Array, Array, list[tup
         data: Any = SimpleNamespace(index=panel.labels(series)[kept], kept=kept, notes=[])
         frame = panel.frame(series)
         with recording():
-            found = read_per_year(data, spec.keywords_for(frame).get("per_year"), frame, infer)
-        return found, data.notes
+            found = read_exposure(data, frame, infer, spec.keywords_for(frame).get("per_year"))
+        return found, [*data.notes, *found.doubts]
 
     per_year, unknown = np.full(len(panel), np.nan), np.full(len(panel), "", dtype=object)
     if sample.per_year is not None and not dates:
@@ -122,6 +122,13 @@ def rows_per_year(sample: Sample, usable: Array) -> tuple[Array, Array, list[tup
             given = None if sample.per_year is None else sample.per_year[i]
             alike.setdefault((given, *key), []).append(i)
         found = [(g, read(g[0], sample.kept[panel.rows(g[0])])) for g in alike.values()]
-    for series, ((number, reason), _) in found:
-        per_year[series], unknown[series] = (np.nan, reason) if number is None else (number, "")
-    return per_year, unknown, [(i, note) for g, (_, notes) in found for note in notes for i in g]
+    doubted = [(i, note) for group, (_, notes) in found for note in notes for i in group]
+    ends = np.cumsum(sample.rows)
+    for series, (own, _) in found:
+        known = own.per_year is not None
+        per_year[series], unknown[series] = (own.per_year, "") if known else (np.nan, own.reason)
+        if sample.threshold is not None and own.is_lopsided:
+            for i in series:
+                passed = sample.passed[ends[i] - sample.rows[i] : ends[i]]
+                doubted += [(i, note) for note in own.seasonal_doubts(passed)]
+    return per_year, unknown, doubted

@@ -140,12 +140,6 @@ def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) 
     check_aligned(*used.values(), *([data[dim]] if dim in data.coords else []))
     own = {k: x for k, x in used.items() if x.dims != (dim,) or k in spec.response_variables}
     index = data.get_index(dim)
-    calendar = type(index).__name__ == "CFTimeIndex"
-    if calendar and dim in spec.variables:
-        raise DataError(
-            f"{dim!r} is in a model calendar, which a formula cannot read. Use numbers, as in "
-            f"data.assign_coords(year=data[{dim!r}].dt.year)."
-        )
     table = pd.DataFrame({k: x.to_numpy() for k, x in used.items() if k not in own}, index)
     if plain is not None:
         table = join_covariates(table, plain, dim in data.coords)
@@ -168,11 +162,6 @@ def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) 
             )
         if name in spec.variables:
             own[name], examples[name] = x.astype(float), pd.Series([1.0])
-    if calendar and spec.univariate:
-        # The calendars of climate models are not pandas', so their steps are counted by year.
-        if spec.keywords.get("per_year") is None and spec.per_year_column is None:
-            spec.keywords["per_year"] = float(pd.Series(index.year).value_counts().mode().max())
-        index = pd.Index(index.strftime("%Y-%m-%d %H:%M"), name=dim)
     spec.learn(examples, {})
     return Grid.of(own, dim, Panel(np.empty(0), {}, shared, index))
 

@@ -11,6 +11,7 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, KeywordError, check_between, check_choice, listing, warn
 from ..inference.uncertainty.methods import COLUMNS
+from ..series.recurrence import Recurrence
 from . import single_fits, status
 from .batched_answers import OWN_LEVEL, BatchAnswers, wald_limits
 from .panel import Panel, Record, Workers, filled
@@ -36,8 +37,10 @@ class Question:
     alpha: float = 0.05
     method: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    recurrence: str = "annual"
 
     def __post_init__(self) -> None:
+        self.rule = Recurrence.of(self.recurrence)
         check_between("alpha", self.alpha, 0, 1)
         if self.spec.univariate and self.method is not None:
             check_choice("method", self.method, ("profile", "delta", "wald", "bootstrap"))
@@ -103,7 +106,9 @@ class Question:
                     table = res.conf_int(*how, names, **self.options).reindex(self.values)
                 else:
                     values = rows.get(OWN_LEVEL, self.values)
-                    table = getattr(res, self.call)(values, newdata, *how, **self.options)
+                    table = getattr(res, self.call)(
+                        values, newdata, *how, recurrence=self.recurrence, **self.options
+                    )
             except KeywordError:
                 raise
             except DataError as error:
@@ -140,7 +145,12 @@ def _find_block(question: Question, panel: Panel | None, record: Record, new: Pa
         if question.call == "predict":
             answers[:, 0, 0], left[:] = batch.predict(), False
         else:
-            asked = question.values, question.alpha, None if question._quick else panel
+            asked = (
+                question.values,
+                question.rule,
+                question.alpha,
+                None if question._quick else panel,
+            )
             answers[:, 0] = getattr(batch, question.call)(*asked)
             lost = batch.good & np.isnan(answers).any(axis=(1, 2, 3)) & (panel is not None)
             left = np.bincount(new.owner[lost], minlength=len(new)) > 0

@@ -11,7 +11,7 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, listing
 from ..formula import columns, parsing
-from ..formula.reading import Reader
+from ..formula.reading import Reader, check_calendars
 from .specification import Specification
 
 
@@ -20,6 +20,7 @@ def read_columns(
 ) -> dict[str, pd.Series]:
     """Read the columns that the specification names, but for ``own``; keep the caller's objects."""
     reader = Reader(frame, scope)
+    spec.find_threshold([*frame.columns, *frame.index.names, *own])
     bare = {*map(parsing.column_of, spec.lefts), *spec.named_columns}
     bare = bare.union(*(side.bare for side in spec.sides.values()))
     functions = [name for side in spec.sides.values() for name in side.functions]
@@ -30,6 +31,7 @@ def read_columns(
         bare,
     )
     spec.namespace = reader.namespace
+    check_calendars(found, spec.sides.values())
     for name, column in found.items():
         if name in spec.variables:
             found[name] = read_covariate(column, name, spec.is_label(name))

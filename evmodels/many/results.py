@@ -11,10 +11,11 @@ from scipy import special
 
 from .._typing import Array
 from .._version import versioned
-from ..errors import DataError, checked, read_periods, suggest
+from ..errors import DataError, checked, suggest
 from ..formula.data import read_points
 from ..formula.keywords import read_numbers
 from ..results.summary import Summary
+from ..series.recurrence import Recurrence
 from . import status
 from .panel import Workers
 from .questions import Question
@@ -117,6 +118,8 @@ class ManyResults:
         newdata: Any = None,
         alpha: float = 0.05,
         method: str | None = None,
+        *,
+        recurrence: str = "annual",
         **options: Any,
     ) -> Any:
         """Return each series' levels that are passed with probability ``1 / period`` in a year.
@@ -124,7 +127,7 @@ class ManyResults:
         Parameters
         ----------
         periods : float or list of float
-            In years, above 1.
+            In years; above 1, unless ``recurrence`` is ``"mean"``.
         newdata : DataFrame, dict or Dataset, optional
             The covariates, and a threshold that varies. Every series gets every row, unless the
             table has the columns of ``by``, or a variable has dimensions of the grid.
@@ -132,6 +135,8 @@ class ManyResults:
             The intervals cover ``1 - alpha``.
         method : {"profile", "delta", "bootstrap"}, optional
             By default that of a single fit, which for most models is the profile likelihood.
+        recurrence : {"annual", "mean"}
+            As for a single fit.
         **options
             For the bootstrap, ``nboot`` and ``rng``. Every series gets the same seed.
 
@@ -151,7 +156,13 @@ class ManyResults:
         wright      22.0   20.6   29.3
         """
         question = Question(
-            self._spec, "return_level", read_periods(periods), alpha, method, options
+            self._spec,
+            "return_level",
+            Recurrence.of(recurrence).read(periods),
+            alpha,
+            method,
+            options,
+            recurrence,
         )
         return self._answer(question, newdata)
 
@@ -161,6 +172,8 @@ class ManyResults:
         newdata: Any = None,
         alpha: float = 0.05,
         method: str | None = None,
+        *,
+        recurrence: str = "annual",
         **options: Any,
     ) -> Any:
         """Return one over the probability that each series passes each level in a year.
@@ -184,7 +197,9 @@ class ManyResults:
         else:
             values = read_numbers(levels, "levels")
         return self._answer(
-            Question(spec, "return_period", values, alpha, method, options), newdata, own
+            Question(spec, "return_period", values, alpha, method, options, recurrence),
+            newdata,
+            own,
         )
 
     def conf_int(

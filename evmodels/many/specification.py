@@ -28,6 +28,7 @@ from ..inference import batch
 from ..inference.uncertainty.bootstrap import generator
 from ..models.block import BlockModel
 from ..models.gpd import GPD
+from ..series.quantile import Quantile
 
 #: Beyond this many coefficients, single fits are as quick as the batch.
 MAX_BATCH_COEFFICIENTS = 24
@@ -87,10 +88,21 @@ class Specification:
         parts = [parsing.split(t) if t and "~" in t.lstrip()[1:] else ("", t or "1") for t in texts]
         self.lefts = [left for left, _ in parts]
         self.sides |= {j: parsing.right_side(right) for j, (_, right) in enumerate(parts)}
+        threshold = given.get("threshold")
+        if isinstance(threshold, Quantile):
+            self.sides["threshold"] = parsing.right_side(threshold.formula)
+        #: Whether each series chooses its own threshold.
+        self.automatic = isinstance(threshold, Quantile)
         self.namespace, self.batched = Namespace(), False
         self.names: list[str] | None = None
         self.predicted: list[str] | None = None
         self.per_year_column: str | None = None
+
+    def find_threshold(self, columns: Any) -> None:
+        """Tell ``threshold="auto"`` from the name of one of the data's columns."""
+        given = self.keywords.get("threshold")
+        if self.has_threshold and isinstance(given, str) and given == "auto":
+            self.automatic = "auto" not in columns
 
     def name_responses(self, candidates: list[Any]) -> None:
         """Take the responses from the data, if no formula names them."""
@@ -133,7 +145,9 @@ class Specification:
     @property
     def named_columns(self) -> list[str]:
         """The columns that keywords name."""
-        given = (self.keywords.get(name) for name in ("threshold", "realizations"))
+        given = (
+            self.keywords.get(name) for name in ("threshold", "realizations")[self.automatic :]
+        )
         items = (x for value in given for x in (value if isinstance(value, list) else [value]))
         return [item for item in items if isinstance(item, str)]
 
@@ -186,6 +200,7 @@ class Specification:
         codes = [code for side in self.sides.values() for term in side.terms for code in term]
         self.batched = (
             self._plain
+            and not self.automatic
             and batch.can_solve(self.distribution)
             and all(side.constant or key in self.keys for key, side in self.sides.items())
             and attrs.get("extremes") != "peaks"
@@ -202,7 +217,7 @@ class Specification:
         if self.has_threshold and attrs.get("extremes") != "peaks":
             if self.keywords.get("threshold") is None:
                 GPD([1.0, 2.0])  # which explains how to choose a threshold
-            if not self.named_columns:
+            if not self.named_columns and not self.automatic:
                 check_level(self.keywords["threshold"])
 
     def _rowwise(self, node: Any) -> bool:

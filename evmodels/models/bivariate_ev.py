@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array, Number
 from ..autodiff import where
 from ..base.predictors import predictors_of, start_of
-from ..base.yearly import read_per_year, table_of
+from ..base.yearly import read_exposure, table_of
 from ..distributions import gev, kernels
 from ..errors import DataError
 from ..inference import box_likelihood
@@ -18,7 +18,7 @@ from ..inference.engine import Fit, Start
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
 from ..results.pairs import PairResults
-from ..series import origin
+from ..series import exposure
 from .bivariate.censoring import Sample
 from .bivariate.density import log_likelihood
 from .bivariate.model import FamilyModel
@@ -82,7 +82,7 @@ class BivariateEV(FamilyModel):
     ) -> None:
         formulas = {"scale": scale, "shape": shape}
         self._read(endog, formulas, family, dependence, extreme, h, missing=missing, partial=True)
-        self._yearly = read_per_year(self.data, per_year, table_of(endog), origin.blocks_per_year)
+        self._exposure = read_exposure(self.data, table_of(endog), exposure.of_blocks, per_year)
         self._seen = ~np.isnan(self.data.endog)
         self._both = self._seen[:, 0] & self._seen[:, 1]
         both, names = np.count_nonzero(self._both), self.data.names

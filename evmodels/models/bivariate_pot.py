@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base.yearly import read_per_year, table_of
+from ..base.yearly import read_exposure, table_of
 from ..errors import DataError
 from ..formula.keywords import read_thresholds
 from ..inference.engine import Fit
-from ..series import origin
+from ..series import exposure
 from .bivariate.pot_likelihood import CensoredLikelihood
 from .bivariate.pot_results import BivariatePOTResults
 
@@ -28,7 +28,7 @@ class BivariatePOT(CensoredLikelihood):
     Parameters
     ----------
     endog : array-like
-        Two columns: the whole record, in rows that are roughly independent. With
+        Two columns: the whole record, or a table of :func:`peaks`. With
         :meth:`from_formula`, each right side drives a log scale.
     family : str or type
         As for :class:`BivariateEV`.
@@ -46,6 +46,9 @@ class BivariatePOT(CensoredLikelihood):
     per_year : float, optional
         The number of rows in a year, which return periods need. A regular time index supplies it.
     missing : {"drop", "raise"}
+    run : str, Timedelta or int, optional
+        Extremes no further apart than this, such as ``"48h"``, are one storm, which return periods
+        count once. By default a run is found from the data, if their rows cluster.
 
     Attributes
     ----------
@@ -76,14 +79,10 @@ class BivariatePOT(CensoredLikelihood):
         h: Any = None,
         per_year: float | None = None,
         missing: str = "drop",
+        run: Any = None,
     ) -> None:
-        if origin.described(table_of(endog), "peaks"):
-            raise DataError(
-                "These are the peaks of evm.peaks, and the censored likelihood needs the rows "
-                "below the thresholds too. Give the whole record, or its daily or storm maxima."
-            )
         self._read(endog, {"shape": shape}, family, dependence, extreme, h, missing=missing)
-        self._yearly = read_per_year(self.data, per_year, table_of(endog), origin.rows_per_year)
+        self._exposure = read_exposure(self.data, table_of(endog), exposure.of_rows, per_year)
         shares, levels = read_thresholds(self.data.names, [self._sign] * 2, quantile, threshold)
         if threshold is None:
             levels = [
@@ -92,6 +91,7 @@ class BivariatePOT(CensoredLikelihood):
             ]
         self._levels = np.array(levels)
         self._check_exceedances()
+        self._read_storms(table_of(endog), run)
 
     def _check_exceedances(self) -> None:
         side = "above" if self._sign > 0 else "below"

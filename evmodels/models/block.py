@@ -8,16 +8,16 @@ import numpy as np
 
 from ..base.predictors import formula_keys
 from ..base.univariate import UnivariateModel
-from ..base.yearly import doubt, read_per_year, table_of
+from ..base.yearly import doubt, read_exposure, table_of
 from ..distributions import Distribution
 from ..distributions.custom import read_distribution
-from ..errors import DataError, check_between, listing
+from ..errors import DataError, listing
 from ..formula import prepare
 from ..formula.keywords import sign_of
 from ..inference.engine import Fit
 from ..results.univariate import UnivariateResults
 from ..results.univariate_checks import UnivariateChecks
-from ..series import origin
+from ..series import exposure, origin
 
 
 class BlockModel(UnivariateModel):
@@ -63,7 +63,7 @@ class BlockModel(UnivariateModel):
         self.distribution = self._distribution_for(distribution)
         self._sign = sign_of(extreme)
         table, formulas = table_of(endog), {"scale": scale, "shape": shape}
-        self.data = prepare(endog, formulas=formulas, missing=missing)
+        self.data = prepare(endog, formulas=formulas, missing=missing, groups=True)
         for key in formulas.keys() - formula_keys(self.distribution):
             if not self.data.formulas[key].constant:
                 remedy = "The response's formula drives it." if key == "scale" else "Leave it out."
@@ -75,10 +75,10 @@ class BlockModel(UnivariateModel):
                 f"with extreme={extreme!r}. Use a distribution that has a location."
             )
         if not isinstance(table, np.ndarray | list | tuple):
-            self._yearly = read_per_year(self.data, per_year, table, origin.blocks_per_year)
+            self._exposure = read_exposure(self.data, table, exposure.of_blocks, per_year)
             self._read_blocks(table)
         elif per_year is not None:
-            self._yearly = origin.Yearly(check_between("per_year", per_year), "")
+            self._exposure = self._exposure.stated(0, per_year)
 
     @classmethod
     def _distribution_for(cls, given: Any) -> Distribution:

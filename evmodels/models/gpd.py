@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,27 +10,25 @@ import pandas as pd
 from scipy import stats
 
 from .._typing import Array, Number, Seed
-from ..base.univariate import UnivariateModel
-from ..base.yearly import read_per_year, table_of
-from ..distributions import gpd
 from ..distributions.margins import Margin, ParetoTail
 from ..errors import DataError, DataWarning, warn
-from ..formula import columns, prepare
-from ..formula.keywords import check_level, sign_of
+from ..formula import columns
+from ..formula.keywords import sign_of
 from ..inference.engine import Fit
 from ..inference.rows import Rows
 from ..inference.uncertainty.bootstrap import generator
 from ..inference.uncertainty.profile import Joined
+from ..results import overall
 from ..results.fitted_tail import FittedTail
 from ..results.probability_plots import Part
 from ..results.univariate import UnivariateResults
 from ..results.univariate_checks import UnivariateChecks
-from ..series import origin
-from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN_RATE, is_uneven, repeats
+from ..series.exceedances import uneven_peaks
 from .gpd_rate import ExceedanceRate, RateResults
+from .gpd_record import ThresholdModel
 
 
-class GPD(UnivariateModel):
+class GPD(ThresholdModel):
     """The generalised Pareto model of the values beyond a threshold.
 
     Parameters
@@ -38,19 +36,26 @@ class GPD(UnivariateModel):
     endog : array-like
         The whole record, or the table of :func:`peaks`. With :meth:`from_formula`, the right side
         drives the log scale.
-    threshold : float, array, Series or str
-        A constant, a value for each row, or with :meth:`from_formula` the name of a column. An
-        exceedance is strict. For the table of :func:`peaks`, the default is its own threshold.
+    threshold : float, array, Series, str or Quantile
+        A constant, a value for each row, a :class:`Quantile`, or with :meth:`from_formula` the name
+        of a column. ``"auto"`` takes that of :func:`select_threshold` with ``rng=0``. An exceedance
+        is strict. For the table of :func:`peaks`, the default is its own threshold.
     shape : str
         A formula for the shape. A positive shape is a heavy tail.
     rate : str
-        A formula for the logit of the probability that a row passes the threshold.
+        A formula for the logit of the probability that a row passes the threshold or, with ``run``,
+        that it is a storm's peak.
     per_year : float, optional
         The number of rows of ``endog`` in a year, which return levels need. A regular time index
         or the table of :func:`peaks` supplies it.
     extreme : {"max", "min"}
         Whether the tail is the upper or the lower one.
     missing : {"drop", "raise"}
+    run : str, Timedelta or int, optional
+        Exceedances no further apart than this, such as ``"48h"``, are one storm, and only its peak
+        is fitted. By default the rows are taken as independent.
+    years : float, optional
+        In place of ``per_year``, the time that was observed: for events, or for selected rows.
 
     Attributes
     ----------
@@ -68,8 +73,6 @@ class GPD(UnivariateModel):
     0   100.0     106.2   80.7  185.1
     """
 
-    distribution = gpd
-
     def __init__(
         self,
         endog: Any,
@@ -80,105 +83,17 @@ class GPD(UnivariateModel):
         per_year: float | None = None,
         extreme: str = "max",
         missing: str = "drop",
+        run: Any = None,
+        years: float | None = None,
     ) -> None:
         self.extreme, self._sign = extreme, sign_of(extreme)
-        table = table_of(endog)
-        about = origin.described(table, "peaks")
-        inherited = threshold is None
-        if inherited:
-            threshold = _threshold_of_peaks(table)
-        varies = isinstance(threshold, str) or np.ndim(threshold) > 0
-        self.record = self.data = prepare(
-            endog,
-            formulas={"shape": shape, "rate": rate},
-            extra={"threshold": threshold} if varies else None,
-            missing=missing,
+        formulas = {"shape": shape, "rate": rate}
+        self._read(
+            endog, threshold, formulas, run=run, per_year=per_year, years=years, missing=missing
         )
-        if varies:
-            levels = columns.as_numbers(pd.Series(self.record.extra["threshold"]), "threshold")
-        else:
-            levels = np.full(self.record.nobs, check_level(threshold))
-        #: The threshold if it is constant, and else None.
-        self.threshold = float(levels[0]) if np.ptp(levels) == 0 else None
-        named = threshold if isinstance(threshold, str) else getattr(threshold, "name", None)
-        self._threshold_name = named or "threshold"
-        self._yearly = read_per_year(self.data, per_year, table, origin.rows_per_year)
-        if about:
-            self._check_peaks(table, levels, inherited)
-        passed = self._sign * (self.record.endog[:, 0] - levels) > 0
-        self.data = self.record.take(passed)
-        self.data.extra["threshold"], self._levels = levels[passed], levels
-        self._check_exceedances()
-        self._rate = ExceedanceRate(self.record, passed, bool(about or passed.all()))
-        if self._rate.poisson and not self._rate.predictors[0].design.constant:
-            raise DataError(
-                f"rate={rate!r} needs the whole record, with the rows that do not pass the "
-                "threshold. For peaks, leave rate out."
-            )
-
-    def _check_peaks(self, table: Any, levels: Array, inherited: bool) -> None:
-        """Refuse a tail or a threshold for which :func:`peaks` did not keep the data."""
-        about, name = origin.described(table), self.record.names[0]
-        if inherited and not origin.untouched(table, name):
-            raise DataError(
-                f"Column {name!r} is not as evm.peaks returned it, so the threshold of the "
-                "peaks may not apply. Give the threshold."
-            )
-        if not origin.selected(table, name):
-            return
-        origin.check_tail(about, self.extreme)
-        used = about["threshold"]
-        if used is None and "threshold" in getattr(table, "columns", ()):
-            used = table["threshold"].to_numpy()[self.record.kept]
-        if used is not None and np.any(self._sign * (levels - used) < 0):
-            raise DataError(
-                f"The threshold is less extreme than the one at which the peaks of {name!r} were "
-                "found, so the peaks between the two are absent. Call evm.peaks with it first."
-            )
-
-    def _check_exceedances(self) -> None:
-        name, y = self.record.names[0], self.record.endog[:, 0]
-        side = "above" if self._sign > 0 else "below"
-        if self.data.nobs < 3:
-            raise DataError(
-                f"Column {name!r} has {self.data.nobs or 'no'} values {side} the threshold; it "
-                f"runs from {y.min():g} to {y.max():g}. Choose a less extreme threshold."
-            )
-        if np.ptp(self._excess) == 0:
-            raise DataError(
-                f"The {self.data.nobs} values of column {name!r} {side} the threshold all pass it "
-                "by the same amount. Choose a less extreme threshold."
-            )
-
-    def _values(self, rows: slice = slice(None)) -> Array:
-        return self.data.endog[rows, 0] - self.data.extra["threshold"][rows]
-
-    @property
-    def _excess(self) -> Array:
-        return self._sign * self._values()
-
-    @property
-    def _covariates(self) -> list[str]:
-        return list(dict.fromkeys(super()._covariates + self._rate._covariates))
-
-    @property
-    def _varies(self) -> bool:
-        return super()._varies or self.threshold is None
 
     def _results(self, fit: Fit) -> GPDResults:
         return GPDResults(self, fit)
-
-
-def _threshold_of_peaks(table: Any) -> Any:
-    about = origin.described(table, "peaks")
-    if about and about["threshold"] is not None:
-        return about["threshold"]
-    if about and "threshold" in getattr(table, "columns", ()):
-        return table["threshold"]
-    raise DataError(
-        "GPD needs a threshold. evm.mean_residual_life, evm.threshold_stability and "
-        "evm.select_threshold help to choose one."
-    )
 
 
 class GPDResults(UnivariateChecks, UnivariateResults):
@@ -208,6 +123,9 @@ class GPDResults(UnivariateChecks, UnivariateResults):
             return model.data.extra["threshold"]
         if model.threshold is not None:
             return np.full(len(rows), model.threshold)
+        if model._quantile is not None and rows.newdata is not None:
+            quantile = model._quantile
+            return quantile.design.at(*model.record.new_rows(rows.newdata), False) @ quantile.coef
         frame = (
             pd.DataFrame() if rows.newdata is None else columns.as_frame(rows.newdata, "newdata")
         )
@@ -221,47 +139,81 @@ class GPDResults(UnivariateChecks, UnivariateResults):
             f"newdata={{{name!r}: [...]}}."
         )
 
+    def _predict(self, newdata: Any) -> pd.DataFrame:
+        table = super()._predict(newdata)
+        if self.model._quantile is not None:
+            table["threshold"] = self._origin(
+                None if newdata is None else self._rows(newdata, False)
+            )
+        return table
+
     def _tail(self, newdata: Any, what: str) -> FittedTail:
-        model, rows = self.model, self._chosen_rows(newdata, what)
-        rate = [None] if newdata is None else self.rate._rows(newdata).matrices
-        floor, poisson = model._sign * self._origin(rows), model._rate.poisson
-        for doubt in self._doubts:
+        tail = super()._tail(newdata, what)
+        for doubt in self.model._rate_doubts + self._peak_doubts:
             warn(doubt, DataWarning)
+        return tail
+
+    def _tail_at(self, rows: Rows, rate: RateResults | None = None) -> FittedTail:
+        model, rate = self.model, rate or self.rate
+        own = [None] if rows.newdata is None else rate._rows(rows.newdata, False).matrices
+        floor, poisson = model._sign * self._origin(rows), model._rate.poisson
 
         def margin(eta: list[Number], floor: Array) -> Margin:
             log_rate = eta[2] if poisson else -np.logaddexp(0.0, -eta[2])
-            return ParetoTail(
-                model.data.names[0], model._sign, floor, log_rate, eta[0], eta[1], poisson
-            )
+            name = model.data.names[0]
+            return ParetoTail(name, model._sign, floor, log_rate, eta[0], eta[1], poisson)
 
-        rows, joined = (
-            Rows([*rows.matrices, *rate], rows.index),
-            Joined([self._fit, self.rate._fit]),
-        )
-        return FittedTail(margin, rows, floor, joined, self._with_rates, model._rows_a_year())
+        rows, joined = Rows([*rows.matrices, *own], rows.index), Joined([self._fit, rate._fit])
+        resample = self._with_rates if rate is self.rate else partial(self._with_rates, rate=rate)
+        return FittedTail(margin, rows, floor, joined, resample, model._rows_a_year())
+
+    def _check_record(self, groups: pd.Series | None) -> None:
+        model, rate = self.model, self.model._rate
+        for doubt in model._rate_doubts:
+            warn(doubt, DataWarning)
+        if groups is not None:
+            codes = groups.cat.codes.to_numpy()
+            self._check_sizes(groups.name, codes[rate.passed])
+            if not rate.poisson:
+                expected = self.rate.predict()["rate"].to_numpy()
+                expected = expected if rate.durations is None else expected * rate.durations
+                overall.check_groups(groups.name, codes, rate.passed, expected, "rate")
+
+    def _span(self, weights: Array, mask: Array) -> tuple[FittedTail, Array]:
+        """Peaks stand for their own covariates, at the rate at which those in the mask came."""
+        model, rate = self.model, None
+        table = pd.DataFrame(model.record.covariates, range(len(mask)))
+        if model.threshold is None and model._quantile is None:
+            table[model._threshold_name] = model._levels
+        if model._rate.poisson:
+            if not (mask := mask & model._rate.passed).any():
+                return self._span(weights, ~mask)[0], np.zeros(1)
+            rate = ExceedanceRate(model.record, mask, True).fit()
+            weights = np.full(len(mask), 1 / mask.sum())
+        rows, years = self._distinct_rows(table[mask], weights[mask])
+        return self._tail_at(rows, rate), years
 
     @cached_property
+    def _peak_doubts(self) -> list[str]:
+        """What the times of peaks say against their one rate."""
+        model = self.model
+        if not (model._rate.poisson and model._varies) or model._exposure.times is None:
+            return []
+        sizes = np.column_stack([self._origin(None), *self._parameters(self._rows()).values()])
+        return uneven_peaks(model._about or {}, model._exposure.times[model._rate.passed], sizes)
+
+    @property
     def _doubts(self) -> list[str]:
         """What the record says against the assumptions that turn the fit into return levels."""
-        model, rate, doubts = self.model, self.model._rate, []
-        if not rate.poisson and (share := repeats(rate.passed, rate.data.index)) > CLUSTERED:
-            doubts.append(
-                CLUSTERS.format(f": {share:.0%} more than chance directly follow another")
-            )
-        if model._varies and not rate.poisson and not rate._covariates:
-            keys = [key for key in (0, "shape") if not model.record.formulas[key].constant]
-            known = [model._levels[:, None], *(model.record.design(key).matrix for key in keys)]
-            if is_uneven(rate.passed, known):
-                doubts.append(UNEVEN_RATE)
-        return doubts
+        return [*self.model._exposure.doubts, *self.model._rate_doubts, *self._peak_doubts]
 
     def _hazards(self, passed: Array) -> Array:
         chance = passed * self.nobs / self.model.record.nobs
         return chance if self.model._rate.poisson else -np.log1p(-chance)
 
-    def _with_rates(self, rng: Seed, **options: Any) -> Array:
+    def _with_rates(self, rng: Seed, rate: RateResults | None = None, **options: Any) -> Array:
         """Refitted coefficients, and the rate's from the normal limit of their estimate."""
-        fit, rng = self.rate._fit, generator(rng)
+        fit, rng = (rate or self.rate)._fit, generator(rng)
         refits = self._resample(rng=rng, **options)
         noise = rng.standard_normal((len(refits), len(fit.beta))) @ np.linalg.cholesky(fit.cov).T
         return np.hstack([refits, fit.coefficients + noise @ fit.problem.transform.T])
@@ -291,13 +243,18 @@ class GPDResults(UnivariateChecks, UnivariateResults):
     def _facts(self) -> list[tuple[str, Any]]:
         model, rows = self.model, self.model.record.nobs
         level = "varies" if model.threshold is None else f"{model.threshold:.6g}"
-        facts = [("Exceedances" if k == "Observations" else k, v) for k, v in super()._facts()]
+        counted = "Exceedances" if model.run is None else "Storms"
+        facts = [(counted if k == "Observations" else k, v) for k, v in super()._facts()]
         facts[1:1] = [
             ("Threshold" if model._sign > 0 else "Lower threshold", level),
             ("Rows", rows),
         ]
         if model.per_year is not None:
-            facts.append(("Exceedances per year", f"{model.per_year * self.nobs / rows:.4g}"))
+            facts.append((f"{counted} per year", f"{model.per_year * self.nobs / rows:.4g}"))
+        if model.run is not None:
+            facts.append(("Run", model.run))
+            if model.per_year is not None:
+                facts.append(("Observed years", f"{rows / model.per_year:.4g}"))
         return facts
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
@@ -308,8 +265,10 @@ class GPDResults(UnivariateChecks, UnivariateResults):
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks() + self._doubts
+        if self.model._chosen:
+            notes.append(f"The threshold {self.model._chosen}. Intervals take it as given.")
         if self.model._rate.poisson and self.model.per_year is not None:
-            basis = self.model._yearly.reason or "per_year"
+            basis = self.model._exposure.reason or "per_year or years"
             notes.append(
                 f"The yearly rate comes from {basis}, and has a Poisson standard error of "
                 f"{self.nobs**-0.5:.1%}."
@@ -317,3 +276,12 @@ class GPDResults(UnivariateChecks, UnivariateResults):
                 * self.model._varies
             )
         return notes
+
+
+def margin_fit(res: Any, j: int, sign: float, threshold: float) -> GPDResults:
+    """Return one response's own GPD, for a model of several: of its storms, given a run."""
+    model, prefix = res.model, f"{res.model.data.names[j]}."
+    model._check_peaks([j], "either")
+    held = getattr(res, "fixed", {}).items()
+    fixed = {key.removeprefix(prefix): x for key, x in held if key.startswith(prefix)}
+    return GPD._of_margin(model, j, sign, threshold, model.run).fit(fixed=fixed or None)

@@ -21,12 +21,15 @@ class ExceedanceRate(LikelihoodModel):
     """The probability that a row passes the threshold, by logistic regression.
 
     Where the rows are events, as peaks are, their own number is random. The number of exceedances
-    is then ``poisson``, and the rate is its mean over the number of rows.
+    is then ``poisson``, and the rate is its mean over the number of rows. Rows that stand for
+    unequal ``durations`` have their odds in proportion, and the rate is that of the mean row.
     """
 
-    def __init__(self, record: ModelData, passed: Array, poisson: bool) -> None:
+    def __init__(
+        self, record: ModelData, passed: Array, poisson: bool, durations: Array | None = None
+    ) -> None:
         self.data, self.passed, self.poisson = record.with_endog(passed), passed, poisson
-        self.data.notes = []
+        self.data.notes, self.durations = [], durations
 
     def _predictors(self) -> list[Predictor]:
         return [Predictor("rate", self.data.design("rate"), LOG if self.poisson else LOGIT)]
@@ -35,7 +38,8 @@ class ExceedanceRate(LikelihoodModel):
         return count * eta - size * (np.exp(eta) if self.poisson else np.logaddexp(0.0, eta))
 
     def _loglike(self, eta: list[Number], rows: slice) -> Number:
-        return self._counted(eta[0], self.data.endog[rows, 0], 1)
+        own = eta[0] if self.durations is None else eta[0] + np.log(self.durations[rows])
+        return self._counted(own, self.data.endog[rows, 0], 1)
 
     def _total(self, eta: list[Number], rows: slice) -> Number:
         return self._counted(eta[0], self.data.endog.sum(axis=0), self.data.nobs)

@@ -14,35 +14,60 @@ from .. import plots
 from .._typing import Array, Figure, Seed
 from ..distributions import gpd
 from ..errors import DataError, check_limit, checks_keywords, listing, warn
-from ..formula import prepare
+from ..formula import ModelData, prepare
 from ..formula.keywords import read_numbers, sign_of
 from ..inference import batch
 from ..inference.uncertainty.bootstrap import generator, replicate_in_chunks
 from ..inference.uncertainty.methods import normal_band
-from ..series import origin
+from ..series import exposure, origin
+from ..series.exposure import Exposure
+from ..series.storms import Runs
 
 MAX_THRESHOLDS = 10_000
 #: The default candidates of ``select_threshold`` lie among this many of the most extreme values.
 _POOL = 2000
+#: With a run, they lie among the peaks of the storms beyond this quantile.
+_STORMY = 0.9
 _PROBABILITIES = np.arange(1, 501) / 501
 
 
 class _Sample:
-    """One column as a sorted upper tail."""
+    """One column as a sorted upper tail: its values or, given a ``run``, its storms' peaks."""
 
-    def __init__(self, data: Any, extreme: str) -> None:
+    def __init__(
+        self, data: Any, extreme: str, run: Any = None, read: ModelData | None = None
+    ) -> None:
         self.sign = sign_of(extreme)
-        read = prepare(data)
+        read = prepare(data) if read is None else read
         self.name, self.values = read.names[0], np.sort(self.sign * read.endog[:, 0])
         about, self.floor = origin.described(data, "peaks"), -np.inf
         if about and origin.selected(data, self.name):
             origin.check_tail(about, extreme)
-            if about["threshold"] is None:
+            if (used := origin.threshold_of(data, self.name)) is None or np.ndim(used):
                 raise DataError(
                     "These peaks have a varying threshold. Pass their excesses over it, as in "
                     f"peaks[{self.name!r}] - peaks['threshold']."
                 )
-            self.floor = self.sign * about["threshold"]
+            self.floor = self.sign * used
+        self._storms: tuple[Runs, Array] | None = None
+        if run is not None:
+            times = origin.times_of(data, read.index, read.kept)
+            self.count_storms(read, exposure.of_rows(data, times, read.kept, storms=True), run)
+
+    def count_storms(self, read: ModelData, observed: Exposure, run: Any) -> None:
+        """Keep the peaks of the storms above a low quantile, from which the thresholds rise."""
+        clock = observed.storm_clock()
+        heights = self.sign * read.endog[clock.order, 0]
+        self._storms = Runs.of(clock, run), heights
+        self.values = self._beyond(float(np.quantile(heights, _STORMY)))
+        if not len(self.values):
+            raise DataError(f"The highest tenth of {self.name!r} is tied. Give a threshold.")
+
+    def _beyond(self, level: float) -> Array:
+        if self._storms is None:
+            return self.values[np.searchsorted(self.values, level, side="right") :]
+        runs, heights = self._storms
+        return np.sort(heights[runs.peaks(np.flatnonzero(heights > level), heights)])
 
     def grid(self, count: int, least: int) -> Array:
         """Even steps from the peaks' threshold or the median until ``least`` values are left."""
@@ -61,21 +86,20 @@ class _Sample:
                 f"The peaks of {self.name!r} were found at {self.sign * self.floor:g}, so they say "
                 "nothing of a less extreme threshold. Call evm.peaks with that one first."
             )
-        firsts = np.searchsorted(self.values, levels, side="right")
-        enough = len(self.values) - firsts >= least
+        enough = np.array([len(self._beyond(level)) >= least for level in levels])
         if not enough.any() or (given is not None and not enough.all()):
             raise DataError(
                 f"Fewer than {least} values of column {self.name!r} pass the thresholds "
                 f"{listing([f'{self.sign * u:g}' for u in levels[~enough]], 3)}. Give less extreme "
                 "thresholds, or more data."
             )
-        for level, first in zip(levels[enough], firsts[enough], strict=True):
-            yield float(self.sign * level), self.values[first:] - level
+        for level in levels[enough]:
+            yield float(self.sign * level), self._beyond(level) - level
 
 
 @checks_keywords
 def mean_residual_life(
-    data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05
+    data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05, run: Any = None
 ) -> pd.DataFrame:
     """Tabulate the mean excess, which is linear in the threshold where a GPD holds.
 
@@ -88,6 +112,8 @@ def mean_residual_life(
     extreme : {"max", "min"}
     alpha : float
         The pointwise normal intervals cover ``1 - alpha``.
+    run : str, Timedelta or int, optional
+        For a whole record: use the peaks of the storms at each threshold, as :func:`peaks` does.
 
     Returns
     -------
@@ -102,7 +128,7 @@ def mean_residual_life(
     0       20.0          570      7.87   7.13   8.62
     1       30.0          152      9.08   7.38  10.79
     """
-    sample = _Sample(data, extreme)
+    sample = _Sample(data, extreme, run)
     rows = [
         [level, len(x), *normal_band(x.mean(), x.std(ddof=1) / np.sqrt(len(x)), alpha)]
         for level, x in sample.excesses(thresholds, sample.grid(100, 5), 2)
@@ -114,7 +140,7 @@ def mean_residual_life(
 
 @checks_keywords
 def threshold_stability(
-    data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05
+    data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05, run: Any = None
 ) -> pd.DataFrame:
     """Tabulate the shape and the modified scale, which are constant where a GPD holds.
 
@@ -135,7 +161,7 @@ def threshold_stability(
     >>> table["shape"].round(3).tolist()
     [0.132, 0.184]
     """
-    sample, rows = _Sample(data, extreme), []
+    sample, rows = _Sample(data, extreme, run), []
     for level, x in sample.excesses(thresholds, sample.grid(30, 25), 5):
         fit = batch.fit(x[None], gpd)
         (log_scale, shape), cov = np.where(fit.converged[0], fit.coef[0], np.nan), fit.cov[0]
@@ -153,7 +179,13 @@ def threshold_stability(
 
 @checks_keywords
 def plot_mean_residual_life(
-    data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05, ax: Any = None
+    data: Any,
+    thresholds: Any = None,
+    *,
+    extreme: str = "max",
+    alpha: float = 0.05,
+    ax: Any = None,
+    run: Any = None,
 ) -> Figure:
     """Plot :func:`mean_residual_life`. Look for where the curve becomes straight.
 
@@ -162,7 +194,7 @@ def plot_mean_residual_life(
     >>> import evmodels as evm
     >>> figure = evm.plot_mean_residual_life(evm.datasets.load("rain")["rain"])
     """
-    table = mean_residual_life(data, thresholds, extreme=extreme, alpha=alpha)
+    table = mean_residual_life(data, thresholds, extreme=extreme, alpha=alpha, run=run)
     return plots.univariate.plot_by_threshold(
         table, "Mean residual life", table.attrs["name"], "Mean excess", ax
     )
@@ -170,7 +202,13 @@ def plot_mean_residual_life(
 
 @checks_keywords
 def plot_threshold_stability(
-    data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05, ax: Any = None
+    data: Any,
+    thresholds: Any = None,
+    *,
+    extreme: str = "max",
+    alpha: float = 0.05,
+    ax: Any = None,
+    run: Any = None,
 ) -> Figure:
     """Plot :func:`threshold_stability` in two panels. Look for where the curves become level.
 
@@ -179,7 +217,10 @@ def plot_threshold_stability(
     >>> import evmodels as evm
     >>> figure = evm.plot_threshold_stability(evm.datasets.load("rain")["rain"], [10, 20, 30, 40])
     """
-    table, drawers = threshold_stability(data, thresholds, extreme=extreme, alpha=alpha), []
+    table, drawers = (
+        threshold_stability(data, thresholds, extreme=extreme, alpha=alpha, run=run),
+        [],
+    )
     for key in ("shape", "modified_scale"):
         band = table.rename(
             columns={key: "estimate", f"{key}_lower": "lower", f"{key}_upper": "upper"}
@@ -231,6 +272,7 @@ def select_threshold(
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    run: Any = None,
 ) -> ThresholdChoice:
     """Choose the threshold with the least expected quantile discrepancy.
 
@@ -248,6 +290,9 @@ def select_threshold(
     extreme : {"max", "min"}
     nboot, rng, n_jobs, progress
         The number of resamples for each candidate, and the other arguments of a bootstrap.
+    run : str, Timedelta or int, optional
+        For a whole record: use the peaks of the storms at each threshold, as :func:`peaks` does.
+        The default candidates then lie among the peaks beyond the record's 90% quantile.
 
     Returns
     -------
@@ -261,7 +306,23 @@ def select_threshold(
     >>> choice = evm.select_threshold(storms, [20, 30, 40], rng=1)
     >>> res = evm.GPD(storms, choice.threshold).fit()
     """
-    sample, rng = _Sample(data, extreme), generator(rng)
+    return _select(_Sample(data, extreme, run), thresholds, nboot, rng, n_jobs, progress)
+
+
+def automatic_threshold(
+    table: Any, read: ModelData, observed: Exposure, extreme: str, run: Any
+) -> float:
+    """Return the choice of :func:`select_threshold` for a model's input, always with one seed."""
+    sample = _Sample(table, extreme, read=read)
+    if run is not None:
+        sample.count_storms(read, observed, run)
+    return _select(sample, None, 100, 0, None, False).threshold
+
+
+def _select(
+    sample: _Sample, thresholds: Any, nboot: int, rng: Seed, n_jobs: int | None, progress: bool
+) -> ThresholdChoice:
+    rng = generator(rng)
     default = np.quantile(sample.values[-_POOL:], np.arange(20) / 20)
     if np.isfinite(sample.floor) and len(sample.values) <= _POOL:
         default[0] = sample.floor

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import matplotlib as mpl
 import numpy as np
@@ -17,11 +17,19 @@ _MOST_CURVES = 10
 
 
 def plot_cascade(
-    levels: Array, rates: Mapping[int, Array], labels: tuple[str, str], ax: Axes | None
+    levels: Array,
+    rates: Mapping[int, Array],
+    labels: tuple[str, str],
+    ax: Axes | None,
+    cited: Collection[int] = (),
 ) -> Figure:
-    """Draw the rates of each order. ``labels`` holds the series' name and what rates are per."""
+    """Draw the rates of some orders, and always of those ``cited``.
+
+    ``labels`` holds the series' name and what rates are per.
+    """
     ax, orders = axes(ax), list(rates)
     shown = np.unique(np.linspace(0, len(orders) - 1, _MOST_CURVES).round().astype(int))
+    shown = np.union1d(shown, np.flatnonzero(np.isin(orders, list(cited))))
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(shown)))
     for k, colour in zip(np.take(orders, shown), colours, strict=True):
         positive = np.where(rates[k] > 0, rates[k], np.nan)

@@ -39,7 +39,12 @@ def plot_contours(
         ax.plot(*data.T, color="0.55", rasterized=len(data) > 5000, **POINTS)
     for i, (period, curve) in enumerate(curves.groupby(curves.iloc[:, 0], sort=False)):
         colour = COLOURS[i % len(COLOURS)]
-        ax.plot(curve.iloc[:, 1], curve.iloc[:, 2], color=colour, label=f"{period:g} years")
+        ax.plot(
+            curve.iloc[:, 1],
+            curve.iloc[:, 2],
+            color=colour,
+            label=f"{period:g} year" + "s" * (period != 1),
+        )
         for line in (seen or {}).get(period, []):
             ax.plot(*line.T, color=colour, linestyle="--", linewidth=1)
     if seen and any(seen.values()):

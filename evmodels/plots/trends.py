@@ -14,6 +14,8 @@ from .common import BAND, COLOURS, POINTS, axes, finish, text
 
 
 def _positions(values: pd.Series, grid: pd.Series) -> Any:
+    if values.dtype.kind == "M" and not grid.dt.year.between(1000, 9000).all():
+        return values.dt.year + (values.dt.day_of_year - 1) / 366  # an axis of dates has no year 0
     if values.dtype.kind in "fM":
         return values
     if values.dtype.kind == "m":

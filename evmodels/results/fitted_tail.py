@@ -20,6 +20,7 @@ from ..inference.rows import Rows
 from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty, profile
 from ..inference.uncertainty.methods import COLUMNS, standard_errors
 from ..inference.uncertainty.profile import Joined
+from ..series.recurrence import Recurrence
 
 #: The most rows in a table of levels or periods.
 MAX_LEVELS = 1_000_000
@@ -32,12 +33,6 @@ PAST_THRESHOLD = (
 RAREST, COMMONEST = np.log(1e-12), np.log(30.0)
 #: Levels are found this many at a time, which bounds the memory of a bootstrap.
 _CHUNK = 500
-
-
-@np.errstate(divide="ignore", over="ignore")
-def period_of(hazard: Any) -> Any:
-    """Return the period of a level that has this hazard in a year."""
-    return 1 / np.abs(np.expm1(-hazard))
 
 
 @dataclass(frozen=True)
@@ -105,13 +100,13 @@ class FittedTail:
         table.attrs["method"] = how.method
         return table
 
-    def return_levels(self, periods: Array, how: Uncertainty) -> pd.DataFrame:
+    def return_levels(self, periods: Array, rule: Recurrence, how: Uncertainty) -> pd.DataFrame:
         """Return the table of levels, for a period at each row."""
-        hazards, most = -np.log1p(-1 / periods), self.hazards(self.floor)
+        hazards, most = rule.hazard(periods), self.hazards(self.floor)
         if (short := hazards > most).any():
             raise DataError(
                 f"A return period of {periods[short].min():g} has no level of {self.margin.name!r} "
-                f"beyond the threshold, whose own period is {period_of(most[short].min()):.4g} "
+                f"beyond the threshold, whose own period is {rule.period(most[short].min()):.4g} "
                 "years. Ask for a longer one, or fit with a less extreme threshold."
             )
         chunks = (slice(i, i + _CHUNK) for i in range(0, len(periods), _CHUNK))
@@ -121,7 +116,7 @@ class FittedTail:
         return table
 
     @np.errstate(all="ignore")
-    def return_periods(self, levels: Array, how: Uncertainty) -> pd.DataFrame:
+    def return_periods(self, levels: Array, rule: Recurrence, how: Uncertainty) -> pd.DataFrame:
         """Return the table of periods, for a level in the data's own sign at each row.
 
         The limits are the periods at which the band of the return levels meets the level. The
@@ -141,7 +136,7 @@ class FittedTail:
             single = self.take([i])
             band[1:, i] = [single._crossing(signed[i], band[0, i], how, side) for side in (-1, 1)]
         how.watch(band[1:][np.isnan(band[1:])], "some periods")
-        periods = period_of(band[[0, 2, 1]])
+        periods = rule.period(band[[0, 2, 1]])
         periods[1] = np.minimum(periods[0], periods[1])
         table = pd.DataFrame(periods.T, self.rows.index, COLUMNS)
         table.insert(0, "level", levels)
@@ -173,16 +168,16 @@ class FittedTail:
             return np.nan
         return np.inf if side > 0 else 0.0
 
-    # A span of years, in which each row stands for ``weight`` observations
+    # A span of years, in which each row stands for its ``weight`` in observations
 
     @np.errstate(all="ignore")
-    def _span_level(self, hazard: float, weight: float, eta: list[Array]) -> float:
+    def _span_level(self, hazard: float, weight: Array, eta: list[Array]) -> float:
         margin = self.margin_of(eta, self.floor)
-        shared = margin.level(np.float64(hazard / weight / len(self.rows)))
-        low, high = max(shared.min(), margin.level(np.float64(hazard / weight)).max()), shared.max()
+        shared = margin.level(hazard / weight.sum())
+        low, high = max(shared.min(), margin.level(hazard / weight).max()), shared.max()
 
         def surplus(level: float) -> float:
-            return weight * margin.hazard(level).sum() / hazard - 1
+            return weight @ margin.hazard(level) / hazard - 1
 
         if not np.isfinite(high - low):
             return np.nan
@@ -192,10 +187,10 @@ class FittedTail:
             return high
         return optimize.brentq(surplus, low, high, xtol=1e-14 * (high - low), disp=False)
 
-    def _span(self, hazard: float, weight: float) -> Quantity:
+    def _span(self, hazard: float, weight: Array) -> Quantity:
         """The level at which the hazards of all the observations sum to ``hazard``."""
         if len(self.rows) == 1:
-            return self._level(np.array([hazard / weight * self.per_year]))
+            return self._level(hazard / weight * self.per_year)
         (offsets, slopes), joined = self.rows.linear(self.joined), self.joined
 
         @np.errstate(all="ignore")
@@ -203,7 +198,7 @@ class FittedTail:
             eta = list(offsets + slopes @ beta)
             level = self._span_level(hazard, weight, eta)
             *jets, z = variables(*eta, np.full(len(self.rows), level))
-            grad, hess = self.margin_of(jets, self.floor).hazard(z).dense(len(eta) + 1)
+            grad, hess = (self.margin_of(jets, self.floor).hazard(z) * weight).dense(len(eta) + 1)
             # The summed hazard stays constant while the level moves with the coefficients.
             rate = -grad[-1].sum()
             gradient = np.einsum("ji,jip->p", grad[:-1], slopes) / rate
@@ -224,13 +219,11 @@ class FittedTail:
             name="some levels",
         )
 
-    def span_levels(self, risks: Array, years: float, how: Uncertainty) -> pd.DataFrame:
-        """Return the table of levels that a span of years, shared among the rows, passes."""
-        share, hazards, floor = years / len(self.rows), -np.log1p(-risks), self.floor.max()
-        if hazards.max() > (most := share * self.hazards(floor).sum()):
-            raise DataError(
-                f"A risk of {max(risks):g} has no level beyond the threshold, whose own risk is "
-                f"{-np.expm1(-most):.3g}. Ask for less, or fit with a less extreme threshold."
-            )
-        band = np.hstack([how.band(self._span(x, share * self.per_year)) for x in hazards])
-        return self._table(band, floor, how)
+    def span_reach(self, years: Array) -> float:
+        """Return the greatest hazard that has a level, if each row stands for so many years."""
+        return float(years @ self.hazards(self.floor.max()))
+
+    def span_levels(self, hazards: Array, years: Array, how: Uncertainty) -> pd.DataFrame:
+        """Return the table of the levels that have these hazards in such a span."""
+        band = np.hstack([how.band(self._span(x, years * self.per_year)) for x in hazards])
+        return self._table(band, self.floor.max(), how)

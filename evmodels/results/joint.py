@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,25 @@ import pandas as pd
 
 from .. import plots
 from .._typing import Array, Figure
+from ..base.storms import StormModel
 from ..dependence.base import Dependence
 from ..dependence.joint_law import Event, JointLaw, in_a_year
-from ..errors import DataError, ExtrapolationWarning, check_choice, check_limit, read_periods, warn
+from ..errors import (
+    DataError,
+    DataWarning,
+    ExtrapolationWarning,
+    check_between,
+    check_choice,
+    check_limit,
+    warn,
+)
 from ..formula import ModelData
 from ..inference.rows import Rows
 from ..inference.uncertainty import Profile, Quantity
+from ..series.clustering import Storms
+from ..series.recurrence import ANNUAL, Recurrence
 from .base import Results
+from .storm_counts import StormCount, describe
 
 #: The most contours in one call, the most points, and the most with a profile interval.
 MAX_CONTOURS, MAX_POINTS, MAX_PROFILES = 1000, 1_000_000, 1000
@@ -41,6 +54,36 @@ class JointEvents(Results):
     def _rows_a_year(self) -> float:
         return self.model._rows_a_year()
 
+    @property
+    def _storms(self) -> Storms | None:
+        return self.model._storms if isinstance(self.model, StormModel) else None
+
+    def _storm_notes(self, otherwise: list[str]) -> list[str]:
+        """The summary's note on the storms or, if none are counted, the notes given."""
+        if self._storms is None:
+            return otherwise
+        return [describe(self._storms, getattr(self.model, "run", None))]
+
+    def _periods(
+        self, event: Event, points: Array, rows: Rows, rule: Recurrence, alpha: float | None
+    ) -> Quantity:
+        """The return periods of an event of a year."""
+        count = event.index
+        if count is None and not rule.mean:
+            return self._chance(event, points, rows).mapped(np.reciprocal, rising=False)
+        law = self._law(rows)
+        x = law.hazards(points)
+        # A year that is nearly sure to pass has a chance that rounds to 1, and no hazard.
+        if law.separate or (count is None and np.all(law.chance(event, x) < 1 - 1e-3)):
+            hazard = self._chance(event, points, rows).mapped(lambda p: -np.log1p(-p))
+        else:
+            assert event.per_year is not None
+            count = count if isinstance(count, StormCount) else StormCount(None, True, None)
+            chance = self._chance(Event(event.passed), points, rows)
+            count.watch(x, chance.report(np.array([chance.estimate]))[0])
+            hazard = chance.mapped(partial(count.hazards, x, event.per_year, alpha))
+        return hazard.mapped(rule.period, rising=False)
+
     def _answer(
         self,
         event: Event,
@@ -49,6 +92,7 @@ class JointEvents(Results):
         alpha: float | None,
         method: Any,
         options: dict[str, Any],
+        rule: Recurrence = ANNUAL,
     ) -> Any:
         """The probabilities of an event of a row, or the return periods of an event of a year."""
         if alpha is None and method not in (None, "delta", "wald"):
@@ -59,13 +103,18 @@ class JointEvents(Results):
             how = self._uncertainty(
                 alpha, self._event_method if method is None else method, options
             )
+            storms, resampled = self._storms, options.get("block", 1) != 1
+            if storms is not None and not storms.doubt and not resampled:
+                counted = storms.evident if event.per_year is None else event.index is not None
+                how.inflation = storms.inflation if counted else 1.0
         values, rows, flat = self._at_points(points, newdata)
         most = MAX_PROFILES if alpha is not None and isinstance(how, Profile) else MAX_POINTS
         check_limit("The number of points", len(values), most, "Give them in batches.")
         self._law(rows).check(event, values)
-        quantity = self._chance(event, values, rows)
-        if event.per_year is not None:
-            quantity = quantity.mapped(np.reciprocal, rising=False)
+        if event.per_year is None:
+            quantity = self._chance(event, values, rows)
+        else:
+            quantity = self._periods(event, values, rows, rule, alpha)
         if alpha is not None:
             return how.table(quantity, rows.index)
         estimate = quantity.report(np.array([quantity.estimate]))[0]
@@ -187,15 +236,34 @@ class JointEvents(Results):
         event = self._orthant(False, self.model.data.position(given))
         return self._answer(event, points, newdata, alpha, method, options)
 
-    def _yearly(self, event: str) -> Event:
-        if check_choice("event", event, ("both", "all", "either")) != "either":
-            return replace(self._orthant(None), per_year=self._rows_a_year)
-        if len(self._signs) > 2:
+    def _yearly(self, event: str, extremal_index: Any = None) -> Event:
+        every = check_choice("event", event, ("both", "all", "either")) != "either"
+        if not every and len(self._signs) > 2:
             raise DataError(
                 "event='either' is for two responses: with more, the model does not give the "
                 "chance that only some are extreme. Fit the pair that you mean."
             )
-        return Event(None, per_year=self._rows_a_year)
+        row = self._orthant(None) if every else Event(None)
+        return replace(row, per_year=self._rows_a_year, index=self._count(every, extremal_index))
+
+    def _count(self, every: bool, given: Any) -> StormCount | None:
+        """How an event's rows group into storms; None if each is one."""
+        if given is not None:
+            given = check_between("extremal_index", given, 0, np.nextafter(1, 2))
+        if not isinstance(self.model, StormModel):
+            if given not in (None, 1):
+                raise DataError(
+                    f"{type(self.model).__name__} is a model of extremes, which count each storm "
+                    "once already. Leave extremal_index out."
+                )
+            return None
+        self.model._check_peaks(range(len(self._signs)), "both" if every else "either")
+        if given is not None:
+            return None if given == 1 else StormCount(None, every, given)
+        if self._storms is not None and self._storms.doubt:
+            warn(self._storms.doubt, DataWarning)
+            return None
+        return None if self._storms is None else StormCount(self._storms, every, None)
 
     def joint_return_period(
         self,
@@ -204,13 +272,21 @@ class JointEvents(Results):
         newdata: Any = None,
         alpha: float | None = None,
         method: str | None = None,
+        *,
+        recurrence: str = "annual",
+        extremal_index: float | None = None,
         **options: Any,
     ) -> Any:
         """Return one over the chance that a year passes all the levels, or either of two.
 
         ``event`` is ``"both"`` (or ``"all"``) or ``"either"``. Block extremes, and those of
         ``ACER``, need not pass the levels at one time. For other models they must be passed in one
-        row, and the rows are taken as independent. The rest is as in :meth:`joint_sf`.
+        row, and rows that do so in one storm count once.
+
+        The ``extremal_index`` is the number of storms over the number of such rows. By default it
+        is estimated if the rows cluster or the model has a ``run``, and intervals include its
+        error. 1 takes the rows as independent. With ``recurrence="mean"`` the period is the mean
+        time between storms. The rest is as in :meth:`joint_sf`.
 
         Examples
         --------
@@ -219,7 +295,8 @@ class JointEvents(Results):
         >>> round(res.joint_return_period({"dover": 4.2, "harwich": 3.3}))
         61
         """
-        return self._answer(self._yearly(event), points, newdata, alpha, method, options)
+        rule, yearly = Recurrence.of(recurrence), self._yearly(event, extremal_index)
+        return self._answer(yearly, points, newdata, alpha, method, options, rule)
 
     def contours(
         self,
@@ -227,6 +304,9 @@ class JointEvents(Results):
         event: str = "both",
         newdata: Any = None,
         responses: Sequence[int | str] | None = None,
+        *,
+        recurrence: str = "annual",
+        extremal_index: float | None = None,
     ) -> pd.DataFrame:
         """Return the curves on which :meth:`joint_return_period` has the given values.
 
@@ -241,6 +321,8 @@ class JointEvents(Results):
             One row of covariates, needed if the model has any.
         responses : (name, name), optional
             Those that vary; by default the first two. Any others are at their thresholds.
+        recurrence, extremal_index
+            As for :meth:`joint_return_period`.
 
         Returns
         -------
@@ -254,20 +336,20 @@ class JointEvents(Results):
         >>> list(res.contours([10, 100]))
         ['period', 'dover', 'harwich']
         """
-        years, pair = read_periods(periods), read_pair(self.model.data, responses)
+        rule, tables = Recurrence.of(recurrence), []
+        years, pair = rule.read(periods), read_pair(self.model.data, responses)
         check_limit("The number of periods", len(years), MAX_CONTOURS)
-        law, yearly, tables = (
-            self._law(self._single_row(newdata, "A contour")),
-            self._yearly(event),
-            [],
-        )
+        law = self._law(self._single_row(newdata, "A contour"))
+        yearly = self._yearly(event, extremal_index)
         for period in years:
-            x = law.contour(yearly, 1 / period, pair)
+            x = law.contour(yearly, rule.chance(period), pair)
             if not len(x := x[law.holds(x)]):
                 raise DataError(
                     f"The {period:g}-year contour {law.outside}. Ask for a longer period, or fit "
                     "a wider region."
                 )
+            if period == years.max() and isinstance(yearly.index, StormCount):
+                yearly.index.watch(list(x.T), law.chance(Event(yearly.passed), list(x.T)))
             if (beyond := law.unranked(x)).any():
                 message = f"the {period:g}-year contour lies beyond the data, where ranks give no"
                 if beyond.all():
@@ -280,7 +362,7 @@ class JointEvents(Results):
         """The data that belong under the contours of a pair."""
         return self.model.data.endog
 
-    def _seen_contours(self, periods: Any, event: str, pair: list[int]) -> Any:
+    def _seen_contours(self, periods: Any, event: str, pair: list[int], rule: Recurrence) -> Any:
         """Any empirical contours to draw beside the fitted ones."""
         return None
 
@@ -292,6 +374,8 @@ class JointEvents(Results):
         ax: Any = None,
         *,
         responses: Sequence[int | str] | None = None,
+        recurrence: str = "annual",
+        extremal_index: float | None = None,
     ) -> Figure:
         """Draw :meth:`contours`, over the data if the model has no covariates.
 
@@ -303,7 +387,14 @@ class JointEvents(Results):
         """
         pair, curves = (
             read_pair(self.model.data, responses),
-            self.contours(periods, event, newdata, responses),
+            self.contours(
+                periods,
+                event,
+                newdata,
+                responses,
+                recurrence=recurrence,
+                extremal_index=extremal_index,
+            ),
         )
         data = None if self._covariates else self._shown_data(pair)[:, pair]
         return plots.pairs.plot_contours(
@@ -311,7 +402,7 @@ class JointEvents(Results):
             event,
             data,
             ax,
-            self._seen_contours(periods, event, pair),
+            self._seen_contours(periods, event, pair, Recurrence.of(recurrence)),
         )
 
 

@@ -7,14 +7,17 @@ from typing import Any
 import pandas as pd
 
 from .._typing import Array
-from ..errors import read_periods
 from ..formula.keywords import read_numbers
+from ..series.recurrence import Recurrence
 from .base import Results
 from .records import stack
 
 
 class Levels(Results):
-    """A subclass gives a table for each response. ``choice`` is ``alpha, method, options``."""
+    """A subclass gives a table for each response.
+
+    ``choice`` is the ``Recurrence``, ``alpha``, the method and its options.
+    """
 
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         raise NotImplementedError
@@ -38,6 +41,8 @@ class Levels(Results):
         newdata: Any = None,
         alpha: float = 0.05,
         method: str | None = None,
+        *,
+        recurrence: str = "annual",
         **options: Any,
     ) -> pd.DataFrame:
         """Return the levels that are passed with probability ``1 / period`` in a year.
@@ -45,10 +50,10 @@ class Levels(Results):
         Parameters
         ----------
         periods : float or list of float
-            In years, above 1.
+            In years; above 1, unless ``recurrence`` is ``"mean"``.
         newdata : DataFrame or dict, optional
             Needed if the model has covariates or a varying threshold. Each row gives the level of
-            a whole year under those values; ``design_life_level`` lets them change.
+            a whole year under those values; ``overall_level`` lets them change.
         alpha : float
             The intervals cover ``1 - alpha``.
         method : {"profile", "delta", "bootstrap"}, optional
@@ -56,6 +61,9 @@ class Levels(Results):
             L-moments. On short records the others cover less than they claim. Each includes the
             uncertainty of a threshold's rate. ``ACER`` has no profile: its default,
             ``"envelope"``, takes the further of the other two's limits on each side.
+        recurrence : {"annual", "mean"}
+            With ``"mean"`` the level is passed once in ``period`` years on average, so that a year
+            stays short of it with probability ``exp(-1 / period)``. This gives the 1-year level.
         **options
             For the bootstrap, the arguments of :meth:`bootstrap`.
 
@@ -74,7 +82,8 @@ class Levels(Results):
         0    10.0     4.296  4.205  4.445
         1   100.0     4.688  4.490  5.261
         """
-        tables = self._level_tables(read_periods(periods), newdata, alpha, method, options)
+        rule = Recurrence.of(recurrence)
+        tables = self._level_tables(rule.read(periods), newdata, rule, alpha, method, options)
         return self._by_response(tables, newdata)
 
     def return_period(
@@ -83,6 +92,8 @@ class Levels(Results):
         newdata: Any = None,
         alpha: float = 0.05,
         method: str | None = None,
+        *,
+        recurrence: str = "annual",
         **options: Any,
     ) -> pd.DataFrame:
         """Return one over the probability that each level is passed in a year.
@@ -105,7 +116,9 @@ class Levels(Results):
            level  estimate  lower  upper
         0    4.4      17.7    8.5   42.3
         """
-        tables = self._period_tables(levels, newdata, alpha, method, options)
+        tables = self._period_tables(
+            levels, newdata, Recurrence.of(recurrence), alpha, method, options
+        )
         return self._by_response(tables, newdata)
 
 

@@ -91,24 +91,24 @@ class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
 
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         tails = self._tails(self._chosen_rows(newdata, "The return level"), self._rows_a_year)
-        alpha, method, options = choice
+        rule, alpha, method, options = choice
         default = "profile" if self.converged else "delta"
         how = self._uncertainty(alpha, default if method is None else method, options)
-        return [FittedTail.return_levels(*tail.each(periods), how) for tail in tails]
+        return [FittedTail.return_levels(*tail.each(periods), rule, how) for tail in tails]
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        (alpha, method, options), (points, rows, _) = choice, self._at_points(levels, newdata)
+        (rule, alpha, method, options), (points, rows, _) = choice, self._at_points(levels, newdata)
         how = self._uncertainty(alpha, "delta" if method is None else method, options)
-        event, tables = self._yearly("either"), []
+        event, tables = Event(None, per_year=self._rows_a_year), []
         self._law(rows).check(event, points)
         if isinstance(how, Profile):
             return [
-                t.return_periods(x, how)
+                t.return_periods(x, rule, how)
                 for t, x in zip(self._tails(rows, self._rows_a_year), points.T, strict=True)
             ]
         for j in (0, 1):
             alone = np.where(np.arange(2) == j, points, self.model._sign * np.inf)
-            period = self._chance(event, alone, rows).mapped(np.reciprocal, rising=False)
+            period = self._periods(event, alone, rows, rule, alpha)
             tables.append(how.table(period, rows.index))
             tables[-1].insert(0, "level", points[:, j])
         return tables

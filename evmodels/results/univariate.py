@@ -17,10 +17,13 @@ from ..errors import DataError, check_between, check_limit, warn
 from ..formula.columns import as_frame
 from ..formula.keywords import read_numbers
 from ..inference import batch
+from ..inference.rows import Rows
 from ..inference.uncertainty import Draws, NoLimits, Uncertainty
 from ..inference.uncertainty.bootstrap import replicate_in_chunks
 from ..inference.uncertainty.profile import Joined
-from .fitted_tail import FittedTail, period_of
+from ..series.recurrence import Recurrence
+from . import overall
+from .fitted_tail import FittedTail
 from .levels import Levels
 from .likelihood import LikelihoodResults
 
@@ -127,7 +130,10 @@ class UnivariateResults(LikelihoodResults, Levels):
 
     def _tail(self, newdata: Any, what: str) -> FittedTail:
         """The fitted tail at ``newdata``, which must be given if the tail depends on any column."""
-        model, rows = self.model, self._chosen_rows(newdata, what)
+        return self._tail_at(self._chosen_rows(newdata, what))
+
+    def _tail_at(self, rows: Rows) -> FittedTail:
+        model = self.model
 
         def margin(eta: list[Number], floor: Array) -> Margin:
             return Parametric(model.data.names[0], model._sign, model.distribution, eta)
@@ -145,11 +151,11 @@ class UnivariateResults(LikelihoodResults, Levels):
 
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         tail, periods = self._tail(newdata, "The return level").each(periods)
-        return [tail.return_levels(periods, self._level_uncertainty(*choice))]
+        return [tail.return_levels(periods, choice[0], self._level_uncertainty(*choice[1:]))]
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         tail, levels = self._tail(newdata, "The return period").each(self._read_levels(levels)[0])
-        return [tail.return_periods(levels, self._level_uncertainty(*choice))]
+        return [tail.return_periods(levels, choice[0], self._level_uncertainty(*choice[1:]))]
 
     def design_life_level(
         self,
@@ -162,8 +168,8 @@ class UnivariateResults(LikelihoodResults, Levels):
     ) -> pd.DataFrame:
         """Return the level that is passed with probability ``risk`` during a span of years.
 
-        This is the design life level of Rootzén and Katz (2013). With ``years=1`` and rows that run
-        through the seasons, it is the return level of ``1 / risk`` years for the year as a whole.
+        This is the design life level of Rootzén and Katz (2013). For the seasons of a year, as the
+        record has them, see :meth:`overall_level`.
 
         Parameters
         ----------
@@ -195,10 +201,94 @@ class UnivariateResults(LikelihoodResults, Levels):
             raise DataError("Give the length of the span, as in years=50.")
         span = float(len(tail.rows)) if years is None else check_between("years", years)
         how = self._level_uncertainty(alpha, method, options)
-        table = tail.span_levels(np.array(risks), span, how)
+        hazards, shares = (
+            -np.log1p(-np.array(risks)),
+            np.full(len(tail.rows), span / len(tail.rows)),
+        )
+        if hazards.max() > (most := tail.span_reach(shares)):
+            raise DataError(
+                f"A risk of {max(risks):g} has no level beyond the threshold, whose own risk is "
+                f"{-np.expm1(-most):.3g}. Ask for less, or fit with a less extreme threshold."
+            )
+        table = tail.span_levels(hazards, shares, how)
         table.insert(0, "years", span)
         table.insert(0, "risk", risks)
         return table
+
+    def overall_level(
+        self,
+        periods: Any,
+        by: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        recurrence: str = "annual",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Return the levels of the year as a whole, with the covariates varying as in the record.
+
+        Each calendar month counts for its share of the year, however well it was observed. A trend
+        is averaged over the record; for future years use :meth:`design_life_level`.
+
+        Parameters
+        ----------
+        periods : float or list of float
+        by : str, Series or array, optional
+            A column of the table, a label for each row, or with a time index ``"month"`` or
+            ``"season"``. A group's level is passed *within that group* once in the period. At any
+            level, the groups' chances of a year without a passage multiply to that of the whole.
+        alpha, method, recurrence, **options
+            As for :meth:`return_level`.
+
+        Returns
+        -------
+        DataFrame
+            ``period``, ``estimate``, ``lower`` and ``upper``. With ``by`` its column comes first,
+            and the last rows, labelled ``"all"``, are those of the whole year.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> rain = evm.datasets.load("rain")
+        >>> rain["day"], season = rain.index.day_of_year, "s(day, cyclic=366)"
+        >>> res = evm.GPD.from_formula(f"rain ~ {season}", rain, 25, run="2D", rate=season).fit()
+        >>> res.overall_level(100, by="season")[["season", "estimate"]].round()
+          season  estimate
+        0    DJF      70.0
+        1    MAM      54.0
+        2    JJA      72.0
+        3    SON      83.0
+        4    all      90.0
+        """
+        rule, record = Recurrence.of(recurrence), self.model._record
+        years, how = rule.read(periods), self._level_uncertainty(alpha, method, options)
+        groups = None if by is None else overall.read_groups(by, record, self.model._exposure.times)
+        self._recall_failure()
+        self._check_record(groups)
+        weights = self.model._exposure.weights(record.nobs) / self.model._rows_a_year()
+        return overall.level_table(
+            partial(self._span, weights), groups, record.nobs, years, rule, how
+        )
+
+    def _check_record(self, groups: pd.Series | None) -> None:
+        """Warn of what the record says against levels over its rows, or over groups of them."""
+        if groups is not None:
+            self._check_sizes(groups.name, groups.cat.codes.to_numpy())
+
+    def _check_sizes(self, name: Any, codes: Array) -> None:
+        # A sum of n unit exponentials has the deviance of a Poisson count n about that sum.
+        residuals = np.clip(self._residuals()[:, 0], 1e-9, 50)
+        overall.check_groups(name, codes, np.ones(len(codes)), residuals, "size of the extremes")
+
+    def _distinct_rows(self, table: pd.DataFrame, weights: Array) -> tuple[Rows, Array]:
+        newdata, years = overall.distinct(table, weights)
+        return self._one_row() if newdata is None else self._rows(newdata, watch=False), years
+
+    def _span(self, weights: Array, mask: Array) -> tuple[FittedTail, Array]:
+        """The tail at the distinct rows in a mask, and the share of a year that each stands for."""
+        table = pd.DataFrame(self.model.data.covariates, range(len(mask)))
+        rows, years = self._distinct_rows(table[mask], weights[mask])
+        return self._tail_at(rows), years
 
     def _hazards(self, passed: Array) -> Array:
         """The hazard of one observation at levels that these shares of the fitted rows pass."""
@@ -211,6 +301,8 @@ class UnivariateResults(LikelihoodResults, Levels):
         alpha: float = 0.05,
         method: str | None = None,
         ax: Any = None,
+        *,
+        recurrence: str = "annual",
         **options: Any,
     ) -> Figure:
         """Plot the return level against the period, with its pointwise band.
@@ -226,12 +318,12 @@ class UnivariateResults(LikelihoodResults, Levels):
         >>> figure = res.plot_return_level([2, 10, 100])
         """
         tail = self._tail(newdata, "The return level")
-        count = len(tail.rows)
+        count, rule = len(tail.rows), Recurrence.of(recurrence)
         check_limit("The number of rows of newdata", count, _MOST_CURVES, "Plot fewer curves.")
         if periods is None:
             first = min(2.5, tail.hazards(tail.floor).min() / 2)
-            periods = period_of(np.geomspace(first, min(first / 10, 1 / 999.5), 18))
-        table = self.return_level(periods, newdata, alpha, method, **options)
+            periods = rule.period(np.geomspace(first, min(first / 10, 1 / 999.5), 18))
+        table = self.return_level(periods, newdata, alpha, method, recurrence=recurrence, **options)
         labels = ["Fitted"]
         if newdata is not None:
             rows = as_frame(newdata, "newdata").to_dict("records")
@@ -244,7 +336,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         points, sign = None, self.model._sign
         if not self.model._varies:
             passed = np.arange(self.nobs, 0, -1) / (self.nobs + 1)
-            years = period_of(tail.per_year * self._hazards(passed))
+            years = rule.period(tail.per_year * self._hazards(passed))
             points = years, sign * np.sort(sign * self.model.data.endog[:, 0])
         return plots.univariate.plot_return_level(
             curves, points, self.model.data.names[0], alpha, ax
@@ -281,7 +373,7 @@ class UnivariateResults(LikelihoodResults, Levels):
                 "the penalty; the log-likelihood does not."
             )
         if self.model.per_year is None:
-            notes.append(f"Return levels need per_year, as {self.model._yearly.reason}.")
+            notes.append(f"Return levels need per_year, as {self.model._exposure.reason}.")
         return notes
 
 

@@ -4,11 +4,14 @@ Each value is replaced by its *code*, the number of levels below it. A window st
 level if its largest code does, so each count is a cumulative histogram of windows' largest codes.
 A missing row, and an extra row put in at each break, gets a code above all others; it spreads to
 each window that holds it, and those windows fall in a bin that is thrown away.
+
+An order that *bridges* gaps reads a missing value among the first ``k - 1`` as below every level.
+Every present sample then ends a window, and only the start of a realization breaks one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -23,6 +26,8 @@ _BATCH_CELLS = 2**23
 #: Codes handled at a time, so that they stay in the processor's cache. Temporary arrays then stay
 #: below 128 kB too; larger ones are mapped afresh each time on Dask's workers, at thrice the cost.
 _STRETCH = 12_288
+#: The code of a missing value, until it is known whether an order bridges it.
+_MISSING = -1
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,11 @@ class Counts:
 
 
 def count(
-    record: Record, levels: Sequence[Array | None], orders: Sequence[int], bounds: Array
+    record: Record,
+    levels: Sequence[Array | None],
+    orders: Sequence[int],
+    bounds: Array,
+    bridged: Collection[int] = (),
 ) -> Iterator[Counts]:
     """Yield the counts of each block of rows between ``bounds``.
 
@@ -73,6 +82,8 @@ def count(
         Increasing orders ``k``.
     bounds : ndarray
         The first row of each block, from 0, and the number of rows.
+    bridged : collection of int
+        The orders that bridge gaps.
 
     Examples
     --------
@@ -81,7 +92,7 @@ def count(
     >>> counts.events.ravel().tolist(), counts.windows.ravel().tolist()
     ([4, 2], [6, 4])
     """
-    grid = _Grid(tuple(levels), tuple(orders))
+    grid = _Grid(tuple(levels), tuple(orders), bridged)
     lazy = is_dask(record.data)
     batch_size = max(1, _BATCH_CELLS // int(np.prod(grid.shape)))
     memory = orders[-1] - 1
@@ -143,9 +154,11 @@ class _Grid:
     two codes is the position of their cell.
     """
 
-    def __init__(self, levels: tuple[Array | None, ...], orders: tuple[int, ...]) -> None:
+    def __init__(
+        self, levels: tuple[Array | None, ...], orders: tuple[int, ...], bridged: Collection[int]
+    ) -> None:
         self.levels = {series: grid for series, grid in enumerate(levels) if grid is not None}
-        self.orders = orders
+        self.orders, self.bridges = orders, np.array([k in bridged for k in orders])
         self.sizes = [len(grid) + 1 for grid in self.levels.values()]
         self.row = self.sizes[1] if len(self.sizes) == 2 else 1
         self.cells = self.sizes[0] * self.row
@@ -154,7 +167,7 @@ class _Grid:
 
     def encode(self, piece: tuple[Array, Array | None, Array]) -> Array:
         """Return the codes of a piece, a row for each counted series."""
-        values, keep, breaks = piece
+        values, keep, (breaks, absent) = piece
         if keep is not None:
             values, breaks = values[:, keep], np.searchsorted(np.flatnonzero(keep), breaks)
         codes = np.empty((len(self.sizes), values.shape[1]), np.int32)
@@ -163,8 +176,25 @@ class _Grid:
                 span = slice(start, start + _STRETCH)
                 row[span] = levels_below(levels, values[series, span])
         codes[0] *= self.row
-        codes[:, np.isnan(values[0])] = self.void
-        return np.insert(codes, breaks, self.void, axis=1) if len(breaks) else codes
+        if not self.bridges.any():
+            codes[:, np.isnan(values[0])] = self.void
+            return np.insert(codes, breaks, self.void, axis=1) if len(breaks) else codes
+        codes[:, np.isnan(values[0])] = _MISSING
+        widths = np.clip(absent, 1, max(self.orders[-1] - 1, 1))
+        fill = np.where(absent > 0, _MISSING, self.void).repeat(widths, axis=1)
+        return np.insert(codes, breaks.repeat(widths), fill, axis=1)
+
+    def _pasts(self, joined: Array, new: int) -> tuple[Array, Iterator[Array]]:
+        """The last ``new`` codes with any missing one void, and each order's maxima before them."""
+        if not self.bridges.any():
+            return joined[:, -new:], _past_maxima(joined, self.orders, new)
+        broken = np.where(joined < 0, self.void.astype(joined.dtype), joined)
+        orders = np.array(self.orders)
+        kinds = [
+            _past_maxima(broken, orders[~self.bridges].tolist(), new),
+            _past_maxima(np.maximum(joined, 0), orders[self.bridges].tolist(), new),
+        ]
+        return broken[:, -new:], (next(kinds[bridges]) for bridges in self.bridges.tolist())
 
     def histogram(self, carry: Array, codes: Array, out: Array | None = None) -> Array:
         """Add the windows that end in ``codes`` to ``out``; ``carry`` holds the codes before."""
@@ -174,9 +204,10 @@ class _Grid:
             now = codes[:, start : start + stretch]
             joined = np.hstack([carry, now])
             carry = joined[:, now.shape[1] :]
+            now, pasts = self._pasts(joined, now.shape[1])
             # A window whose last sample is missing is not calm either.
             floor = np.where(now[0] == self.cells, now[0], 0)
-            for bins, past in zip(out, _past_maxima(joined, self.orders), strict=True):
+            for bins, past in zip(out, pasts, strict=True):
                 whole = np.maximum(past, now)
                 firsts = (np.maximum(past[0], floor), whole[0])
                 if len(self.sizes) == 1:
@@ -204,13 +235,12 @@ class _Grid:
         return Counts(windows, calm.copy(), events)
 
 
-def _past_maxima(codes: Array, orders: Sequence[int]) -> Iterator[Array]:
+def _past_maxima(codes: Array, orders: Sequence[int], new: int) -> Iterator[Array]:
     """Yield, for each order, the largest of the ``k - 1`` codes before each new one.
 
-    The first ``orders[-1] - 1`` codes are history. Running maxima double in width at each step, so
+    All but the last ``new`` codes are history. Running maxima double in width at each step, so
     a high order costs its logarithm.
     """
-    new = codes.shape[1] - (orders[-1] - 1)
     running, width = codes[:, :-1], 1
     for k in orders:
         while width < k - 1:

@@ -40,6 +40,8 @@ class Record:
         The sorted rows that do not follow the row before: after a gap, or in a new realization.
     peaks : bool
         Whether only rows at which a series has a local peak are kept.
+    absent : ndarray or None
+        For each break, the number of steps in its gap; 0 where no window may ever cross.
     """
 
     data: Any
@@ -47,6 +49,7 @@ class Record:
     rows: int
     breaks: Array
     peaks: bool = False
+    absent: Array | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave a memory map out of a pickle, which would otherwise read all of it."""
@@ -82,7 +85,8 @@ class Record:
             if self.peaks and stop < self.rows:
                 after = self._read(stop, stop + 1)
             around = (before, after) if self.peaks else None
-            breaks = self.breaks[low:high] - start
+            absent = np.zeros(high - low, int) if self.absent is None else self.absent[low:high]
+            breaks = np.array([self.breaks[low:high] - start, absent], dtype=int)
             yield (
                 start,
                 stop,
@@ -134,6 +138,8 @@ def _prepare(
 ) -> tuple[Array, Array | None, Array]:
     """Return a piece's signed values, the rows to keep (None for all) and its breaks.
 
+    ``breaks`` has the rows of the breaks, and under them the steps that are absent at each.
+
     With ``around``, the rows on either side of the piece, only local peaks and missing rows are
     kept. A peak is above the sample before and not below the sample after. Nothing is known
     beyond a break, so a sample next to one needs to beat only its other neighbour, and the
@@ -147,9 +153,9 @@ def _prepare(
         padded = np.hstack([before, values, after])
         earlier, later = padded[:, :-1], padded[:, 1:]
         no_rise, rise = later <= earlier, later > earlier
-        no_rise[:, breaks] = rise[:, breaks] = False
+        no_rise[:, breaks[0]] = rise[:, breaks[0]] = False
         keep = ~(no_rise[:, :-1] | rise[:, 1:]).all(axis=0)
-    return values, keep, breaks[breaks < values.shape[1]]
+    return values, keep, breaks[:, breaks[0] < values.shape[1]]
 
 
 @dataclass(frozen=True)

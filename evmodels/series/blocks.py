@@ -11,12 +11,13 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, DataWarning, checks_keywords, listing, warn
-from ..formula.columns import as_frame, get_column
+from ..formula import calendars
+from ..formula.columns import as_frame, get_column, is_table
 from ..formula.keywords import sign_of
 from .dates import times_of
 from .origin import BLOCK_START, KIND, marks
-from .record import Clock, check_free, read_column
-from .sampling import DAYS_PER_YEAR, Sampling
+from .record import FRAGMENTED, Clock, Observed, check_free, read_column
+from .sampling import Sampling
 
 _WORDS = {"year": "YE", "water_year": "YE-SEP", "season": "QE-NOV", "quarter": "QE", "month": "ME"}
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
@@ -57,8 +58,8 @@ def block_extremes(
         A block in which a smaller share of the time was observed is left out, with a warning,
         since its true extreme may have been missed.
     max_gap : str, Timedelta or int, optional
-        The longest distance between two values that is not a gap, for a record whose step changes.
-        The default is one and a half of the commonest step.
+        The longest distance between two values that is not a gap. The default is one and a half
+        of the step at that time, and allows for weekends and for lists of events.
 
     Returns
     -------
@@ -86,7 +87,7 @@ def block_extremes(
     if not isinstance(min_coverage, numbers.Real) or not 0 <= float(min_coverage) <= 1:
         raise DataError(f"min_coverage must be a share from 0 to 1, not {min_coverage!r}.")
     rule = _parse(block)
-    several = np.ndim(series) == 2 or hasattr(series, "data_vars")
+    several = is_table(series)
     frame = as_frame(series) if several else None
     if frame is not None and (times := times_of(frame, frame.index)) is not frame.index:
         frame = frame.set_axis(times).drop(columns=[times.name], errors="ignore")
@@ -94,16 +95,18 @@ def block_extremes(
     if not given:
         raise DataError("The table has no columns. Give at least one.")
     columns = {read.name: read for read, _ in map(read_column, given)}
-    clock = Clock.of(times_of(None, next(iter(columns.values())).index))
+    times = times_of(None, next(iter(columns.values())).index)
+    clock = Clock.of(times)
     if clock.sampling is None:
         raise DataError(
             "block_extremes needs a time index. Give the data one, as in "
             "data.set_index(pd.to_datetime(data['time']))."
         )
-    stamps = clock.sampling.stamps
+    stamps = clock.stamps
+    own = times[clock.order] if clock.sampling.times.calendar else stamps
     member, months = _assign(stamps, rule)
     starts = _first_days(months)
-    capacity = _capacity(clock.sampling, starts, _first_days(months + rule.length))
+    edges = _edges(clock.sampling, np.array([months, months + rule.length]), own[0])
 
     table: dict[Any, Any] = {}
     details: dict[Any, Any] = {}
@@ -112,8 +115,20 @@ def block_extremes(
         values = column.to_numpy()[clock.order]
         present = ~np.isnan(values)
         rows = np.flatnonzero(present & (member >= 0))
-        exposure = clock.exposure(present, max_gap, name)
-        coverage = np.minimum(np.bincount(member[rows], exposure[rows], len(starts)) / capacity, 1)
+        observed = clock.observe(present, max_gap)
+        if observed.kind == "events":
+            coverage = _listed(clock, present, observed, edges, member, name)
+        else:
+            seen = np.bincount(member[rows], observed.steps[rows], len(starts))
+            coverage = np.minimum(seen / _capacity(clock.sampling, edges, observed), 1)
+        if max_gap is None and len(observed.gaps) > 10 and observed.fragmented > FRAGMENTED:
+            warn(
+                f"In column {name!r}, {observed.fragmented:.0%} of the values are followed by a "
+                "gap, and gaps count as time that was not observed. If calm values were left out, "
+                "pass the longest distance between values that is not a gap, as in max_gap='90D'. "
+                "Pass max_gap=1 if the gaps are real.",
+                DataWarning,
+            )
         kept = (coverage >= min_coverage - 1e-12) & (coverage > 0)
         best = np.zeros(len(starts), dtype=int)
         found = rows[first_maxima(sign * values[rows], member[rows])]
@@ -122,7 +137,10 @@ def block_extremes(
         left_out[str(name)] = _report(name, starts, coverage, kept, heights, min_coverage)
         prefix = f"{name}_" if several else ""
         table[name] = np.where(kept, values[best], np.nan)
-        details |= {f"{prefix}time": stamps[best].where(kept), f"{prefix}coverage": coverage}
+        details |= {
+            f"{prefix}time": pd.Index(own[best], dtype=own.dtype).where(kept),
+            f"{prefix}coverage": coverage,
+        }
     details |= _labels(months, rule) | {BLOCK_START: starts}
     check_free(list(columns), list(details))
     result = pd.DataFrame(table | details, index=starts.rename("block"))
@@ -185,22 +203,57 @@ def _first_days(months: Array) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(months.astype("datetime64[M]").astype("datetime64[s]"))
 
 
-def _capacity(sampling: Sampling, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> Array:
-    """The number of steps that a complete block is sure to hold."""
-    zone = sampling.stamps.tz
-    if zone is not None and sampling.per_year > DAYS_PER_YEAR:
+def _edges(sampling: Sampling, months: Array, first: Any) -> Array:
+    """The days from the time ``first`` to the start of some months since 1970."""
+    if sampling.times.calendar:
+        days = calendars.first_days(months.ravel(), first)
+        return (days - sampling.times.ticks[0] / calendars.DAY).reshape(months.shape)
+    starts = _first_days(months.ravel())
+    if first.tz is not None and sampling.per_year > sampling.times.year_days:
         earlier = np.ones(len(starts), dtype=bool)
-        starts, ends = (
-            days.tz_localize(zone, ambiguous=earlier, nonexistent="shift_forward")
-            for days in (starts, ends)
-        )
-    steps = np.asarray((ends - starts) / pd.Timedelta(days=DAYS_PER_YEAR)) * sampling.per_year
+        starts = starts.tz_localize(first.tz, ambiguous=earlier, nonexistent="shift_forward")
+    else:
+        first = first.tz_localize(None)
+    return np.reshape((starts - first.as_unit("s")) / np.timedelta64(1, "D"), months.shape)
+
+
+def _capacity(sampling: Sampling, edges: Array, observed: Observed) -> Array:
+    """The number of steps that a complete block is sure to hold."""
+    steps = (edges[1] - edges[0]) / sampling.times.year_days * sampling.per_year
+    if observed.kind == "trading":  # a block may begin with a weekend and a holiday
+        return steps - 3 * sampling.per_year / sampling.times.year_days
     steps = np.floor(steps + (0.2 if sampling.per_year <= 12 else 1e-6))  # months are uneven
     if steps.min() < 1:
         raise DataError(
             f"The step of the series, {sampling.step}, is longer than a block. Use longer blocks."
         )
     return steps
+
+
+def _listed(
+    clock: Clock, present: Array, observed: Observed, edges: Array, member: Array, name: Any
+) -> Array:
+    """The share of each block that a list of events spans, give or take a long wait."""
+    days, waits = clock.position[present] / clock.day, observed.steps[present] / clock.day
+    silent, margin = np.diff(days) > waits[:-1] * (1 + 1e-6), 5 * waits.mean()
+    firsts, lasts = days[np.r_[True, silent]] - margin, days[np.r_[silent, True]] + margin
+    inside = np.minimum(edges[1], lasts[:, None]) - np.maximum(edges[0], firsts[:, None])
+    coverage = np.minimum(np.maximum(inside, 0).sum(axis=0) / (edges[1] - edges[0]), 1)
+    empty = np.bincount(member[present & (member >= 0)], minlength=len(coverage)) == 0
+    if count := np.count_nonzero(empty & (coverage == 1)):
+        warn(
+            f"Column {name!r} is a list of events, and {count} blocks hold none. They have no "
+            "extreme and are left out, so the rest overstate the risk. Use longer blocks, or "
+            "evm.peaks.",
+            DataWarning,
+        )
+    elif not clock.repeats and clock.sampling is not None and not len(clock.sampling.irregular):
+        warn(
+            f"Most values of column {name!r} are followed by a gap, so they are taken as a list of "
+            "events, with the time between them observed. Pass max_gap=1 if it was not.",
+            DataWarning,
+        )
+    return np.where(empty, 0.0, coverage)
 
 
 def _report(
@@ -213,7 +266,13 @@ def _report(
             f"{coverage.max():.0%}. For a record of one season, name its months, as in "
             "block=[7, 8]. Otherwise lower min_coverage."
         )
-    shares = dict(zip(starts[~kept].strftime("%Y-%m"), coverage[~kept].tolist(), strict=True))
+    shares = dict(
+        zip(
+            np.datetime_as_string(starts[~kept].to_numpy(), "M").tolist(),
+            coverage[~kept].tolist(),
+            strict=True,
+        )
+    )
     partial = [f"{start} ({share:.1%})" for start, share in shares.items() if share > 0]
     if partial:
         record = heights[~kept].max() > heights[kept].max()

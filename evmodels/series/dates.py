@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._typing import Array
+from ..formula.calendars import calendar_of
 from ..formula.columns import tidy
 from .sampling import is_time_index
 
@@ -19,11 +21,14 @@ _MONTH = (
 )
 _DATE = re.compile(
     rf"\s*(?:\d{{1,4}}[-/.]\d\d?[-/.]\d|\d{{4}}[-/]\d\d?\s*$|\d\d?/\d{{4}}\s*$"
+    r"|\d{4}[-_ :]?[MQWHS]\d\d?\s*$|[QH]\d[-_ /]?\d{4}\s*$"
+    rf"|\d{{4}}[-_. /]*{_MONTH}\b"
     rf"|(?:\d\d?[-. ]*)?{_MONTH}[-. ]*\d\d?(?:\d\d|,? \d{{4}})?\b)",
     re.IGNORECASE,
 )
 _NAMED_DATE = re.compile(r"(?<![a-z])date(?:time)?(?![a-z])", re.IGNORECASE)
 _YEARS, _MONTHS = {"year", "yr", "yy", "yyyy"}, {"month", "mon", "mn", "mo"}
+_NAMED_TIME = re.compile(r"(?<![a-z])(?:time|t|years?|yr)(?![a-z])", re.IGNORECASE)
 #: Text and numbers are judged by this many of the first rows.
 _SAMPLE = 1000
 
@@ -37,15 +42,27 @@ def _fields(data: Any, index: pd.Index) -> Iterator[tuple[Any, pd.Index]]:
 
 
 def _candidates(frame: pd.DataFrame) -> list[int]:
-    pairs = enumerate(zip(frame.columns, frame.dtypes, strict=True))
-    return [j for j, (name, kind) in pairs if kind.kind in "MO" or _NAMED_DATE.search(str(name))]
+    """The columns that are not numbers, or whose name or first number is like a date's."""
+    kinds = np.array([dtype.kind for dtype in frame.dtypes], dtype=str)
+    found = np.isin(kinds, ["M", "O"]) | np.array(
+        [bool(_NAMED_DATE.search(str(x))) for x in frame.columns], dtype=bool
+    )
+    numeric = np.isin(kinds, ["i", "u", "f"])
+    if len(frame) and numeric.any():
+        first = frame.iloc[:1] if numeric.all() else frame.iloc[:1, numeric]
+        first = first.to_numpy(float, na_value=np.nan)[0]
+        packed = (first > 1e5) & (first % 1 == 0)
+        found[numeric] |= packed | ((first >= 1500) & (first < 2500))
+    return np.flatnonzero(found).tolist()
 
 
 def _holds_times(values: pd.Index) -> bool:
     if values.dtype.kind != "O" or isinstance(values, pd.PeriodIndex):
         return values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex)
     first = values[:_SAMPLE].dropna()[:1]
-    return bool(len(first)) and isinstance(first[0], datetime.date | pd.Period)
+    return bool(
+        len(first) and (isinstance(first[0], datetime.date | pd.Period) or calendar_of(first))
+    )
 
 
 def _as_times(values: pd.Index) -> pd.Index:
@@ -56,27 +73,61 @@ def _numbers(values: pd.Index) -> pd.Series:
     return pd.to_numeric(pd.Series(values.astype(str)), errors="coerce").dropna()
 
 
+def _packed(numbers: Array) -> pd.Series | None:
+    """The years of numbers such as 195001, 19500131 or 1950013118, by the rest of each."""
+    digits = len(str(int(numbers.max()))) - 4
+    if digits not in (2, 4, 6, 8, 10) or np.any(numbers % 1) or len(numbers) < 6:
+        return None
+    years, rest = np.divmod(numbers.astype(np.int64), 10**digits)
+    month, day = rest // 10 ** (digits - 2), rest // 10 ** (digits - 4) % 100 if digits > 2 else 1
+    valid = (
+        (years >= 1000) & (years < 3000) & (month >= 1) & (month <= 12) & (day >= 1) & (day < 32)
+    )
+    return pd.Series(years, rest) if valid.all() else None
+
+
+def _counted(name: Any, numbers: Array) -> pd.Series | None:
+    """The years of decimal years, or of times that count the days of consecutive months."""
+    named, steps = bool(_NAMED_TIME.search(str(name))), np.diff(np.sort(numbers))
+    if len(numbers) < 6 or not (named or np.all(np.diff(numbers) > 0)):
+        return None
+    if named and steps.min() >= 28 and np.quantile(steps, 0.8) <= 31:
+        return pd.Series(numbers // 365.25, np.round(numbers % 365.25))
+    yearlike = str(name).lower() in _YEARS or (numbers.min() >= 1500 and numbers.max() < 2500)
+    if not yearlike or not np.any(numbers % 1):
+        return None
+    return pd.Series(numbers // 1, np.round(numbers % 1, 2))
+
+
 def _years(name: Any, values: pd.Index) -> pd.Series | None:
     """The year of each distinct date among the first values; None if they are not dates.
 
-    The year is plain even where the day and the month are not.
+    The year is plain even where the day and the month are not. The index is the rest of each date.
     """
     distinct = values[:_SAMPLE].dropna().unique()
     if not len(distinct):
         return None
     if _holds_times(distinct):
         return pd.Series([getattr(stamp, "year", None) for stamp in distinct])
-    if _NAMED_DATE.search(str(name)) and not (numbers := _numbers(distinct)).empty:
-        if numbers.between(1e7, 3e7).all():  # 19960131
-            return numbers // 10_000
-        return numbers // 365.25 if 5000 < numbers.max() < 1e5 else None  # a spreadsheet's days
+    if distinct.dtype.kind in "iuf" or _NAMED_DATE.search(str(name)) or str(distinct[0]).isdigit():
+        plain = distinct.dtype.kind in "iuf"
+        numbers = (distinct if plain else _numbers(distinct)).to_numpy(float)
+        if len(numbers) and np.isfinite(numbers).all():
+            if _NAMED_DATE.search(str(name)) and 5000 < numbers.max() < 1e5:
+                return pd.Series(numbers // 365.25)  # a spreadsheet's days
+            return _counted(name, numbers) if (years := _packed(numbers)) is None else years
     if not any(isinstance(x, str) and _DATE.match(x) for x in distinct[:5]):
         return None
     dated = [x for x in distinct if isinstance(x, str) and _DATE.match(x)]
     if 2 * len(dated) <= len(distinct):
         return None
     found = (re.search(r"\d{4}", x) or re.search(r"\d+(?= +\d+:|\D*$)", x) for x in dated)
-    return pd.Series([year and year[0] for year in found])
+    return pd.Series([year and year[0] for year in found], [re.sub(r"\d{4}", "", x) for x in dated])
+
+
+def _several(years: pd.Series) -> bool:
+    """Whether a year has several dates. Two might be those on which yearly extremes fell."""
+    return bool(years.value_counts().median() > (1.5 if years.index.nunique() <= 3 else 2))
 
 
 def _year_and_month(names: Any) -> list[Any]:
@@ -120,10 +171,10 @@ def several_a_year(data: Any, index: pd.Index) -> str:
     """Say what shows that a table without times has several rows a year, or return ``""``."""
     for name, values in _fields(data, index):
         years = _years(name, values)
-        if years is not None and years.value_counts().median() > 2:
+        if years is not None and _several(years):
             return (
                 f"{_place(data, name)} has several dates in each year, which supply the number "
-                "only as a time index (see pd.to_datetime)"
+                "only as a time index (see pd.to_datetime, with format= or unit= for numbers)"
             )
     if names := _year_and_month([*index.names, *getattr(data, "columns", ())]):
         keys = [index.get_level_values(k) if k in index.names else data[k] for k in names]
@@ -162,6 +213,7 @@ def record_times(data: Any, index: pd.Index, runs: Any = None) -> tuple[pd.Index
             return index, (
                 f"There are dates {fault} in {_place(data, name)}, so the rows were taken as "
                 "consecutive. To have them sorted and their gaps found, give the data a time "
-                "index, made with pd.to_datetime."
+                "index, made with pd.to_datetime"
+                + (" and its format= or unit=." if fault == "as numbers" else ".")
             )
     return index, ""

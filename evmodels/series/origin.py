@@ -1,13 +1,12 @@
-"""What a table of extremes remembers of its record, and how many of its rows make a year.
+"""What a table of extremes remembers of its record.
 
 :func:`block_extremes` and :func:`peaks` describe their output in ``DataFrame.attrs``, with plain
-values that survive a Parquet file. The models read that description here. A number of rows per
-year is either established or unknown with a reason; it is never guessed.
+values that survive a Parquet file. The models read that description here.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +14,17 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError
 from . import dates
-from .record import FRAGMENTED
-from .sampling import days_from_first, infer_sampling, is_time_index
+from .sampling import is_time_index
 
 #: The name of the column, and of the entry in ``attrs``, that identify a table of extremes.
 BLOCK_START, KIND = "block_start", "extremes"
 
 
-class Yearly(NamedTuple):
-    """The number of rows in a year, or None, and where it comes from or why it is unknown."""
+class Yearly(tuple[Any, ...]):
+    """Named in the pickles of version 0.1.0, which must load far enough to be refused."""
 
-    per_year: float | None
-    reason: str
+    def __new__(cls, *values: Any) -> Yearly:
+        return super().__new__(cls, values)
 
 
 def described(data: Any, kind: str | None = None) -> dict[str, Any]:
@@ -90,107 +88,11 @@ def times_of(data: Any, index: pd.Index, kept: Array) -> pd.Index:
     return times[kept] if len(times) == len(kept) else times
 
 
-def contradiction(given: float, found: Yearly) -> str:
-    """Return a message if the data establish another ``per_year`` than the user's, or ``""``."""
-    if found.per_year is None or not found.reason or abs(given / found.per_year - 1) <= 0.02:
-        return ""
-    return (
-        f"per_year={given:g} is used, but the data have {found.per_year:.4g} rows a year "
-        f"({found.reason}). Leave per_year out to use that."
-    )
-
-
-def density(times: pd.Index) -> float | None:
-    """Return the most rows that any calendar year holds, if the record spans over two years."""
-    if not is_time_index(times):
-        return None
-    years = _stamps(times).year.value_counts()
-    return float(years.max()) if len(years) > 2 else None
-
-
-def blocks_per_year(data: Any, times: pd.Index) -> Yearly:
-    """Find how many block extremes make a year, from a table and the index of its usable rows."""
-    about = described(data)
-    if about.get(KIND) == "peaks":
-        return Yearly(None, "the rows are peaks over a threshold, which evm.GPD models")
-    if isinstance(data, pd.DataFrame) and BLOCK_START in data.columns:
-        times = pd.Index(data[BLOCK_START])
-        if not is_time_index(times):  # read back from a CSV file
-            times = pd.to_datetime(times.astype(str).str[:10], format="ISO8601", errors="coerce")
-        return _count_months(times.dropna())
-    if about.get("per_year", 1) != 1:
-        if times.name == "block" and is_time_index(times):
-            return _count_months(times)
-        return Yearly(None, "the blocks are shorter than a year and have lost their dates")
-    if about:
-        return Yearly(1.0, "yearly blocks")
-    if not is_time_index(times):
-        whole = data.index if isinstance(data, pd.DataFrame | pd.Series) else times
-        reason = dates.several_a_year(data, whole)
-        return Yearly(None if reason else 1.0, reason)
-    stamps = _stamps(times).unique().sort_values()
-    if len(stamps) < 2:
-        return Yearly(1.0, "")
-    # The times at which yearly extremes fell are uneven, but no three are within a year.
-    days = days_from_first(stamps)
-    if np.all(days[2:] - days[:-2] > 364) and np.all(
-        days - days[0] > 365 * (np.arange(len(days)) - 1) - 1
-    ):
-        return Yearly(1.0, "")
-    sampling = infer_sampling(stamps)
-    if not len(sampling.irregular) and sampling.per_year in (2, 3, 4, 6, 12):
-        return _count_months(stamps)
-    return rows_per_year(None, stamps)
-
-
-def rows_per_year(data: Any, times: pd.Index) -> Yearly:
-    """Find how many observations make a year, from a table and the index of its usable rows."""
-    about = described(data)
-    if about.get(KIND) == "blocks":
-        return blocks_per_year(data, times)
-    if about:
-        if len(data) != about["count"]:
-            return Yearly(
-                None,
-                f"the table has {len(data)} rows of the {about['count']} peaks that were found, "
-                "so the time that they stand for is unknown; select the part of the record "
-                "before calling evm.peaks, and keep the peaks below a higher threshold",
-            )
-        return Yearly(about["per_year"], about["basis"])
-    if not is_time_index(times):
-        return Yearly(None, "the data have no time index")
-    try:
-        sampling = infer_sampling(times)
-    except DataError:
-        return Yearly(None, "the time index has repeated or missing stamps")
-    if len(sampling.irregular):
-        return Yearly(
-            None,
-            "the times are irregular, as those of selected events are (for peaks that were joined "
-            "to another table, the number is attrs['per_year'] of the peaks)",
-        )
-    if sampling.unobserved():
-        return Yearly(None, f"the record never covers {sampling.unobserved()}")
-    if len(sampling.gaps) > FRAGMENTED * len(times) and sampling.per_year > 1:
-        return Yearly(
-            None,
-            f"{len(sampling.gaps)} of the {len(times)} values follow a gap, so they may have been "
-            "selected by their size",
-        )
-    return Yearly(sampling.per_year, f"a step of {sampling.step}")
-
-
-def _stamps(times: pd.Index) -> pd.DatetimeIndex:
-    times = times.dropna()
-    if isinstance(times, pd.PeriodIndex):
-        return times.to_timestamp()
-    return pd.DatetimeIndex(times)
-
-
-def _count_months(starts: pd.Index) -> Yearly:
-    """Count the blocks of a year by the months in which they start, so a selection is safe."""
-    stamps = _stamps(starts).unique()
-    if not len(stamps):
-        return Yearly(None, f"column {BLOCK_START!r} does not hold dates")
-    count = 1 if stamps.year.is_unique else stamps.month.nunique()
-    return Yearly(float(count), "the dates of the blocks")
+def threshold_of(table: Any, name: str | None) -> Any:
+    """Return the threshold at which a column's peaks were found: a number, a column or None."""
+    about = described(table, "peaks")
+    if "thresholds" in about:
+        return about["thresholds"].get(name)
+    if about.get("threshold") is None and about and "threshold" in getattr(table, "columns", ()):
+        return table["threshold"]
+    return about.get("threshold")

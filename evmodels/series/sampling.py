@@ -5,17 +5,78 @@ from __future__ import annotations
 import calendar
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..errors import DataError, listing
+from ..errors import DataError, DataWarning, listing, warn
+from ..formula import calendars
+from ..formula.calendars import DAYS_PER_YEAR
 
-DAYS_PER_YEAR = 365.25
 _UNITS = {"D": "day", "h": "hour", "min": "minute", "s": "second"}
 _UNITS |= {"ms": "millisecond", "us": "microsecond", "ns": "nanosecond"}
+
+
+@dataclass(frozen=True)
+class Times:
+    """Times of any calendar.
+
+    Attributes
+    ----------
+    stamps : DatetimeIndex
+        Their dates. A period is represented by its start, and a day that only a model's calendar
+        has by the last of its month.
+    ticks : ndarray of int
+        The time since some origin, in the unit of ``stamps`` and in the times' own calendar.
+    calendar : str or None
+        That calendar, if it is one of cftime's.
+    """
+
+    stamps: pd.DatetimeIndex
+    ticks: Array
+    calendar: str | None
+
+    @classmethod
+    def of(cls, index: pd.Index) -> Times:
+        """Read an index, which must have no stamp missing."""
+        if not is_time_index(index):
+            raise DataError(
+                "The index does not hold times. Make it a DatetimeIndex, as in "
+                "data.set_index(pd.to_datetime(data['time']))."
+            )
+        if index.hasnans:
+            raise DataError(
+                f"The time index has no stamp (NaT) at rows "
+                f"{listing(np.flatnonzero(index.isna()))}. Drop them with data[data.index.notna()]."
+            )
+        stamps, calendar = dates_of(index), calendars.calendar_of(index)
+        return cls(stamps, calendars.microseconds(index) if calendar else stamps.asi8, calendar)
+
+    def take(self, rows: Any) -> Times:
+        """Select rows by position."""
+        return Times(self.stamps[rows], self.ticks[rows], self.calendar)
+
+    def sorted(self) -> tuple[Array | None, Times]:
+        """Return the positions that sort them, or None if they are in order, and the result."""
+        if np.all(self.ticks[1:] >= self.ticks[:-1]):
+            return None, self
+        order = np.argsort(self.ticks, kind="stable")
+        return order, self.take(order)
+
+    @property
+    def year_days(self) -> float:
+        """The mean number of days in a year."""
+        return calendars.year_days(self.calendar)
+
+    @cached_property
+    def days(self) -> Array:
+        """The days since the first. A difference in nanoseconds holds only 292 years."""
+        day = np.timedelta64(1, "D") // np.timedelta64(1, self.stamps.unit)
+        whole, part = np.divmod(self.ticks, day)
+        return (whole - whole[0]) + (part - part[0]) / day
 
 
 @dataclass(frozen=True)
@@ -26,14 +87,14 @@ class Sampling:
     ----------
     order : ndarray or None
         The positions that sort the rows by time; None if they are sorted already.
-    stamps : DatetimeIndex
-        The sorted stamps. A period is represented by its start.
+    times : Times
+        Sorted.
     step : str
         The commonest distance between stamps, in words, such as ``"3 hours"``.
     rule : str
         The same step as a rule for ``pandas.DataFrame.resample``.
     per_year : float
-        The number of steps in a year of 365.25 days.
+        The number of steps in a year of 365.25 days, or in one of a model's calendar.
     gaps : ndarray
         The sorted rows that come more than one and a half steps after the row before.
     absent : int
@@ -43,13 +104,24 @@ class Sampling:
     """
 
     order: Array | None
-    stamps: pd.DatetimeIndex
+    times: Times
     step: str
     rule: str
     per_year: float
     gaps: Array
     absent: int
     irregular: Array
+
+    @property
+    def stamps(self) -> pd.DatetimeIndex:
+        """The sorted dates."""
+        return self.times.stamps
+
+    @property
+    def gap_steps(self) -> Array:
+        """The number of steps that are absent in each gap."""
+        days = self.times.days[self.gaps] - self.times.days[self.gaps - 1]
+        return np.maximum(np.rint(days / self.times.year_days * self.per_year) - 1, 1).astype(int)
 
     def require_regular(self) -> Sampling:
         """Return this sampling if every stamp is a whole number of steps after the one before."""
@@ -62,33 +134,35 @@ class Sampling:
             )
         return self
 
-    def unobserved(self) -> str:
-        """Name the months or weekdays that a long record never covers, or return ``""``.
-
-        ``per_year`` takes what is absent to be like what is present, which is false for a
-        record of summers or of trading days. Callers warn unless the user gave ``per_year``.
-        """
-        days = self.stamps[:: max(1, int(self.per_year / DAYS_PER_YEAR / 24))]
-        years = (days[-1].year - days[0].year) + (days[-1].day_of_year - days[0].day_of_year) / 366
-        names: list[str] = []
-        if self.absent and self.per_year >= 12 and years >= 2:
-            names += [calendar.month_name[m] for m in sorted({*range(1, 13)} - {*days.month})]
-        if self.absent and self.per_year >= 365 and len(days) >= self.per_year / 4:
-            names += [calendar.day_name[d] for d in sorted({*range(7)} - {*days.day_of_week})]
+    def unobserved(self, rows: Any = slice(None)) -> str:
+        """Name the months or weekdays that a long record never covers, or return ``""``."""
+        months, weekdays = self.never(rows)
+        names = [calendar.month_name[m] for m in months] + [calendar.day_name[d] for d in weekdays]
         return listing(names, 20)
 
-
-def days_from_first(stamps: pd.DatetimeIndex) -> Array:
-    """Return the days since the first stamp. A difference in nanoseconds holds only 292 years."""
-    coarse = stamps.as_unit("us") if stamps.unit == "ns" and np.ptp(stamps.year) > 200 else stamps
-    return np.asarray((coarse - coarse[0]) / np.timedelta64(1, "D"))
+    def never(self, rows: Any = slice(None)) -> tuple[list[int], list[int]]:
+        """Return those months (from 1) and weekdays (from 0), of all the rows or of a mask."""
+        stamps = self.stamps[rows]
+        if not len(stamps) or (not self.absent and len(stamps) == len(self.stamps)):
+            return [], []
+        days = stamps[:: max(1, int(self.per_year / DAYS_PER_YEAR / 24))]
+        years = (days[-1].year - days[0].year) + (days[-1].day_of_year - days[0].day_of_year) / 366
+        monthly = self.per_year >= 12 and years >= 2
+        daily = self.per_year >= 365 and len(days) >= self.per_year / 4 and not self.times.calendar
+        return (
+            sorted({*range(1, 13)} - {*days.month.unique()}) if monthly else [],
+            sorted({*range(7)} - {*days.day_of_week.unique()}) if daily else [],
+        )
 
 
 def is_time_index(index: Any) -> bool:
     """Say whether :func:`infer_sampling` can read ``index``."""
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return True
-    return isinstance(index, pd.Index) and index.inferred_type in ("date", "datetime", "datetime64")
+    if not isinstance(index, pd.Index):
+        return False
+    known = index.inferred_type in ("date", "datetime", "datetime64")
+    return known or calendars.calendar_of(index) is not None
 
 
 def infer_sampling(index: pd.Index) -> Sampling:
@@ -99,7 +173,7 @@ def infer_sampling(index: pd.Index) -> Sampling:
 
     Parameters
     ----------
-    index : DatetimeIndex or PeriodIndex
+    index : DatetimeIndex, PeriodIndex or CFTimeIndex
         In any order, resolution and time zone, with no stamp missing or repeated.
 
     Examples
@@ -109,38 +183,32 @@ def infer_sampling(index: pd.Index) -> Sampling:
     >>> found.step, found.per_year, found.order.tolist(), found.gaps.tolist(), found.absent
     ('3 hours', 2922.0, [1, 0, 2], [2], 2)
     """
-    stamps = _as_stamps(index)
-    order = None if stamps.is_monotonic_increasing else np.argsort(stamps.asi8, kind="stable")
-    if order is not None:
-        stamps = stamps[order]
-    repeated = np.flatnonzero(stamps.asi8[1:] == stamps.asi8[:-1])
+    return sampling_of(*Times.of(index).sorted())
+
+
+def sampling_of(order: Array | None, times: Times) -> Sampling:
+    """Return the sampling of times that ``order`` has sorted."""
+    if len(times.ticks) < 2:
+        raise DataError("The time index has fewer than two stamps, so no step. Give more rows.")
+    repeated = np.flatnonzero(times.ticks[1:] == times.ticks[:-1])
     if len(repeated):
         raise DataError(
-            f"The time index has duplicate stamps: {listing(stamps[repeated].unique(), 3)}. Keep "
-            "one row for each, as in data.groupby(level=0).max(), or resample, as in "
+            f"The time index has duplicate stamps: {listing(times.stamps[repeated].unique(), 3)}. "
+            "Keep one row for each, as in data.groupby(level=0).max(), or resample, as in "
             "data.resample('1h').max(). If the clocks went back, give the index its time zone."
         )
     readings = []
-    for distances, unit in _clocks(stamps):
-        readings.append(_read(order, stamps, distances, unit))
+    for distances, unit in _clocks(times):
+        readings.append(_read(order, times, distances, unit))
         if not len(readings[-1].irregular):
             break
     return min(readings, key=lambda reading: len(reading.irregular))
 
 
-def _as_stamps(index: pd.Index) -> pd.DatetimeIndex:
-    if not is_time_index(index):
-        raise DataError(
-            "The index does not hold times. Make it a DatetimeIndex, as in "
-            "data.set_index(pd.to_datetime(data['time']))."
-        )
-    if index.hasnans:
-        raise DataError(
-            f"The time index has no stamp (NaT) at rows {listing(np.flatnonzero(index.isna()))}. "
-            "Drop them with data[data.index.notna()]."
-        )
-    if len(index) < 2:
-        raise DataError("The time index has fewer than two stamps, so no step. Give more rows.")
+def dates_of(index: pd.Index) -> pd.DatetimeIndex:
+    """Return any index of times as ordinary dates."""
+    if calendars.calendar_of(index):
+        return calendars.ordinary(index)
     try:
         return (
             index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
@@ -152,9 +220,26 @@ def _as_stamps(index: pd.Index) -> pd.DatetimeIndex:
         ) from None
 
 
-def _clocks(stamps: pd.DatetimeIndex) -> Iterator[tuple[Array, str]]:
+def check_epoch(index: pd.Index) -> None:
+    """Refuse times that are numbers which ``pd.to_datetime`` took for nanoseconds since 1970."""
+    if not isinstance(index, pd.DatetimeIndex) or index.unit != "ns" or len(index) < 2:
+        return
+    if abs(int(index.asi8[0])) > 86_400e9 or index.hasnans:
+        return
+    low, high = index.asi8.min() / 1e9, index.asi8.max() / 1e9
+    advice = (
+        "as numbers do that pd.to_datetime took for nanoseconds. Say what they are, as in "
+        "format='%Y%m%d' for 19500131, or unit='s' for seconds since 1970."
+    )
+    if max(-low, high) < 10:
+        raise DataError(f"Every time lies within the first seconds of 1970, {advice}")
+    if high < 2 * low and high - low < len(index) / 10:
+        warn(f"Every time lies within the first day of 1970, {advice}", DataWarning)
+
+
+def _clocks(times: Times) -> Iterator[tuple[Array, str]]:
     """Yield the distances between stamps on each clock that they may keep, with its unit."""
-    elapsed = np.diff(stamps.asi8)
+    stamps, elapsed = times.stamps, np.diff(times.ticks)
     if np.median(elapsed[:1000]) >= np.timedelta64(25, "D") / np.timedelta64(1, stamps.unit):
         months = np.diff(stamps.year.to_numpy(np.int64) * 12 + stamps.month.to_numpy())
         # Ends, middles and last working days of months wander by a few days.
@@ -167,7 +252,7 @@ def _clocks(stamps: pd.DatetimeIndex) -> Iterator[tuple[Array, str]]:
             yield wall, stamps.unit
 
 
-def _read(order: Array | None, stamps: pd.DatetimeIndex, distances: Array, unit: str) -> Sampling:
+def _read(order: Array | None, times: Times, distances: Array, unit: str) -> Sampling:
     step = int(distances[len(distances) // 2])
     odd = np.flatnonzero(distances != step)
     if 2 * len(odd) >= len(distances):
@@ -177,10 +262,10 @@ def _read(order: Array | None, stamps: pd.DatetimeIndex, distances: Array, unit:
             step = int(np.quantile(distances, 0.5, method="lower"))
         odd = np.flatnonzero(distances != step)
     steps = distances[odd] / step
-    words, rule, per_year = _describe(step, unit)
+    words, rule, per_year = _describe(step, unit, times.year_days)
     return Sampling(
         order,
-        stamps,
+        times,
         words,
         rule,
         per_year,
@@ -190,14 +275,14 @@ def _read(order: Array | None, stamps: pd.DatetimeIndex, distances: Array, unit:
     )
 
 
-def _describe(step: int, unit: str) -> tuple[str, str, float]:
+def _describe(step: int, unit: str, year_days: float) -> tuple[str, str, float]:
     """Return a step in words, as a resampling rule, and as a number per year."""
     if unit == "month":
         per_year = 12 / step
         count, name, code = (step, "month", "MS") if step % 12 else (step // 12, "year", "YS")
     else:
         nanoseconds = step * pd.Timedelta(1, unit).value
-        per_year = DAYS_PER_YEAR * 86_400e9 / nanoseconds
+        per_year = year_days * 86_400e9 / nanoseconds
         code = next(code for code in _UNITS if nanoseconds % pd.Timedelta(1, code).value == 0)
         count, name = nanoseconds // pd.Timedelta(1, code).value, _UNITS[code]
     return f"{count} {name}{'s' * (count != 1)}", f"{count}{code}", per_year

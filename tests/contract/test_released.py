@@ -19,6 +19,10 @@ INTERFACE, ATTRIBUTES, ANSWERS = (
     for name in ("interface", "attributes", "answers")
 )
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]\d+)?")
+#: The rows of these fits cluster. Their periods counted each row as a storm, as extremal_index=1
+#: still does, and a note said so.
+CLUSTERED = ["bivariate_pot", "dirichlet_ranks", "logistic_tail_mixed", "max_linear_tail"]
+CLUSTER_NOTE = re.compile(r"(?s)(?:\[\d\] The [^[]*?come\s+in\s+clusters[^[]*)+|\[\d\]")
 
 
 @pytest.mark.parametrize("path", INTERFACE)
@@ -72,7 +76,20 @@ def check(found, frozen):
 
 @pytest.mark.parametrize("key", ANSWERS)
 def test_answers(key):
-    check(released.answer(*key.split(": ", 1)), ANSWERS[key])
+    name, call = key.split(": ", 1)
+    frozen = ANSWERS[key]
+    if name in CLUSTERED:
+        call = re.sub(
+            r"((?:joint_return_period|contours)\(.*\*\*at)", r"\1, extremal_index=1", call
+        )
+    found = released.answer(name, call)
+    if name in CLUSTERED and "summary" in call:
+        assert "Return periods count these storms" in " ".join(found.split())
+        found, frozen = (CLUSTER_NOTE.sub("", text) for text in (found, frozen))
+    if name.startswith("acer") and call.startswith("res.return_period"):
+        # Its limits disagreed with those of return_level, to which test_acer_records holds them.
+        found, frozen = (x | {"lower": 0, "upper": 0} for x in (found, frozen))
+    check(found, frozen)
 
 
 def test_stored_peaks_open_whole_and_give_the_same_levels():

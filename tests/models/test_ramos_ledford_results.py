@@ -46,8 +46,10 @@ def test_every_probability_of_a_pair(sea):
     assert_allclose(sea.joint_cdf({"surge": 0.5, "wave": 8}), neither)
     assert_allclose(sea.conditional_sf(POINT, "surge"), both / surge)
     assert_allclose(sea.conditional_cdf(POINT, "wave"), neither / (1 - wave))
-    assert_allclose(sea.joint_return_period(POINT), 1 / (1 - (1 - both) ** 500))
-    assert_allclose(sea.joint_return_period(POINT, "either"), 1 / (1 - neither**500))
+    for event, calm in (("both", 1 - both), ("either", neither)):
+        for index in (1, 0.4):
+            period = sea.joint_return_period(POINT, event, extremal_index=index)
+            assert_allclose(period, 1 / (1 - calm ** (500 * index)))
     assert sea.joint_sf([np.inf, 0.5]) == 0
     with pytest.warns(evm.ExtrapolationWarning, match="beyond the end point"):
         assert sea.joint_sf([[8, 0.5], [20, 0.5]])[1] == 0

@@ -19,14 +19,18 @@ from evmodels.series.acer_rates import poisson_bounds
 LEVELS = [-1, 0, 1.5, 2, 4]
 
 
-def direct(runs, k, levels):
-    """The sums of 1, C, A, B and G of (19) to (21) over the complete windows of each run."""
+def direct(runs, k, levels, bridge=False):
+    """The sums of 1, C, A, B and G of (19) to (21) over the complete windows of each run.
+
+    A window that bridges needs only its last sample.
+    """
     sums = np.zeros(5, int)
     for run in runs:
         for j in range(k - 1, len(run)):
             window = run[j - k + 1 : j + 1]
-            if not np.isnan(window).any():
-                calm, now = (window[:-1] <= levels).all(), window[-1] > levels
+            present = ~np.isnan(window).any(axis=1)
+            if present[-1] if bridge else present.all():
+                calm, now = (window[present][:-1] <= levels).all(), window[-1] > levels
                 sums += [1, calm, calm and now[0], calm and now[-1], calm and now.all()]
     return sums
 
@@ -39,10 +43,12 @@ def direct_peaks(run):
     return run[(peak | np.isnan(run)).any(axis=1)]
 
 
-def check_counts(table, runs):
+def check_counts(table, runs, gaps="auto"):
     for row in table.itertuples():
         levels = [row.level] if "level" in table else [row.x, row.y]
-        windows, calm, a, b, g = direct(runs, row.k, np.array(levels))
+        broken, bridged = (direct(runs, row.k, np.array(levels), x) for x in (False, True))
+        bridge = gaps == "bridge" or (gaps == "auto" and broken[0] < 0.9 * bridged[0])
+        windows, calm, a, b, g = bridged if bridge else broken
         assert (row.windows, row.calm, row.events) == (windows, calm, a + b - g)
         if "g" in table:
             assert (row.a, row.b, row.g) == (a, b, g)
@@ -63,8 +69,9 @@ def rough(seed, rows, series, missing=0.08):
     st.integers(1, 3),
     st.integers(1, 50),
     st.booleans(),
+    st.sampled_from(["auto", "break", "bridge"]),
 )
-def test_counts_equal_the_direct_sums(seed, series, orders, realizations, chunk, peaks):
+def test_counts_equal_the_direct_sums(seed, series, orders, realizations, chunk, peaks, gaps):
     values = rough(seed, 48, series)
     runs = [direct_peaks(run) if peaks else run for run in np.split(values, realizations)]
     assume(direct(runs, max(orders), np.zeros(series))[0])
@@ -73,8 +80,8 @@ def test_counts_equal_the_direct_sums(seed, series, orders, realizations, chunk,
         mock.patch.object(acer_record, "CHUNK", chunk),
         mock.patch.object(acer_counts, "_STRETCH", 7),
     ):
-        model = evm.ACER(values, list(orders), levels, realizations, peaks=peaks)
-        check_counts(model.counts(), runs)
+        model = evm.ACER(values, list(orders), levels, realizations, peaks=peaks, gaps=gaps)
+        check_counts(model.counts(), runs, gaps)
 
 
 @given(st.integers(0, 10**6))
@@ -82,7 +89,8 @@ def test_absent_stamps_are_gaps_and_order_does_not_matter(seed):
     values = rough(seed, 60, 1)
     series = pd.Series(values[:, 0], pd.date_range("2019-12-31", periods=60, freq="h"))
     shuffled = series.dropna().sample(frac=1, random_state=seed)
-    check_counts(evm.ACER(shuffled, [1, 3], LEVELS).counts(), [values[:24], values[24:]])
+    counts = evm.ACER(shuffled, [1, 3], LEVELS, gaps="break").counts()
+    check_counts(counts, [values[:24], values[24:]], "break")
 
 
 @given(st.floats(-1e9, 1e9), st.floats(1e-6, 1e6), st.integers(2, 300), st.floats(0, 0.4))

@@ -104,13 +104,12 @@ def test_blocks_follow_the_local_calendar():
     assert local["time"][2021] == utc["time"][2020]
 
 
-def test_a_change_of_step_is_warned_of_and_max_gap_mends_it():
+def test_a_change_of_step_is_no_gap():
     series = noise("2001", "2001-12-31 23:00", "3h")
     series = pd.concat([series, noise("2002", "2002-12-31 23:00", "h")])
-    with pytest.warns(evm.DataWarning, match="max_gap"):
-        evm.peaks(series, 2)
-    assert_allclose(evm.peaks(series, 2, max_gap="3h").attrs["years"], 730 / 365.25)
-    assert evm.block_extremes(series, max_gap="3h")["coverage"].tolist() == [1, 1]
+    for max_gap in (None, "3h"):
+        assert_allclose(evm.peaks(series, 2, max_gap=max_gap).attrs["years"], 730 / 365.25)
+        assert evm.block_extremes(series, max_gap=max_gap)["coverage"].tolist() == [1, 1]
 
 
 def test_peaks_are_evds_cluster_maxima():

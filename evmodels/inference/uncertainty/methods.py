@@ -23,8 +23,8 @@ SIDES = (-1, 1)
 
 def critical(alpha: float, freedom: float = np.inf) -> float:
     """Return the two-sided quantile of the normal distribution, or of Student's."""
-    p = 1 - check_between("alpha", alpha, 0, 1) / 2
-    return float(special.ndtri(p) if freedom == np.inf else special.stdtrit(freedom, p))
+    p = check_between("alpha", alpha, 0, 1) / 2
+    return -float(special.ndtri(p) if freedom == np.inf else special.stdtrit(freedom, p))
 
 
 def standard_errors(slopes: Array, cov: Array) -> Array:
@@ -99,6 +99,8 @@ class Uncertainty(ABC):
     """A method that gives limits which cover ``1 - alpha``."""
 
     method: str
+    #: The factor by which the true variance is greater than the fit takes it to be.
+    inflation = 1.0
 
     def __init__(self, alpha: float) -> None:
         self.alpha = check_between("alpha", alpha, 0, 1)
@@ -153,7 +155,7 @@ class Delta(Uncertainty):
 
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
         eta, error = on_link(quantity.link, quantity.estimate, quantity.error())
-        reach = np.outer(sides, critical(self.alpha, self.freedom) * error)
+        reach = np.outer(sides, critical(self.alpha, self.freedom) * self.inflation**0.5 * error)
         return _unlinked(quantity, eta + reach, sides)
 
 
@@ -164,7 +166,10 @@ class Profile(Uncertainty):
 
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
         assert quantity.profile is not None
-        limits = np.array([quantity.profile(self.alpha, side) for side in sides])
+        alpha = self.alpha
+        if self.inflation != 1:  # the deviance is that many times too large
+            alpha = max(2 * special.ndtr(-critical(alpha) * self.inflation**0.5), 1e-300)
+        limits = np.array([quantity.profile(alpha, side) for side in sides])
         return _unlinked(quantity, limits, sides)
 
     def watch(self, limits: Array, name: str) -> None:
@@ -218,6 +223,10 @@ class Draws(Uncertainty):
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
         found = percentiles(quantity.replicates(self), self.alpha, self.convention)
         found = found[[SIDES.index(side) for side in sides]]
+        if self.inflation != 1:
+            eta, ends = quantity.link.forward(quantity.estimate), quantity.link.forward(found)
+            wider = quantity.link.inverse(eta + self.inflation**0.5 * (ends - eta))
+            found = np.where(np.isfinite(eta), wider, found)
         if self.freedom == np.inf:
             return found
         stretch = critical(self.alpha, self.freedom) / critical(self.alpha)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ TOLERANCE = 0.8
 #: Gaps take windows from a high order; with too few left it describes another part of the record.
 WINDOW_SHARE = 0.6
 FEWEST_EVENTS = 10
+#: The orders among which a fit chooses.
+CANDIDATES = [2**i for i in range(1, 10)]
 
 
 def ladder(orders: list[int], k: int) -> list[int]:
@@ -35,10 +38,13 @@ class Cascade:
     converged : bool or None
         None if the rates fall but not significantly, or if no higher order can be compared.
     text : str
+    cited : tuple of int
+        The higher orders that the text names.
     """
 
     converged: bool | None
     text: str
+    cited: tuple[int, ...] = ()
 
 
 def compare(counts: Counts, orders: list[int], k: int, places: list[str], most: float) -> Cascade:
@@ -56,7 +62,9 @@ def compare(counts: Counts, orders: list[int], k: int, places: list[str], most: 
     far = np.array(orders) >= 2 * k
     usable = fair[far].any(axis=0) & (totals[at] <= most) & (totals[at] >= FEWEST_EVENTS)
     if not usable.any():
-        return Cascade(None, f"the record has too few events to compare k = {k} with {2 * k}")
+        return Cascade(
+            None, f"the record has too few events to compare k = {k} with {2 * k}", (2 * k,)
+        )
     level = int(usable.argmax())
     chosen = np.r_[at, np.flatnonzero(fair[:, level])]
     ratio, error = _ratios(events[:, chosen, level], calm[:, chosen, level])
@@ -66,11 +74,21 @@ def compare(counts: Counts, orders: list[int], k: int, places: list[str], most: 
         f"at {places[level]}, the rate for k = {orders[chosen[worst]]} is {ratio[worst]:.2f} "
         f"(standard error {error[worst]:.2f}) of that for k = {k}"
     )
-    if ratio[worst] >= TOLERANCE:
-        return Cascade(True, text)
-    if fallen.any():
-        text += f"; try k = {orders[chosen[np.argmax(ratio <= 1.1 * ratio[worst])]]}"
-    return Cascade(False if fallen.any() else None, text)
+    cited = orders[chosen[worst]]
+    if ratio[worst] >= TOLERANCE or not fallen.any():
+        return Cascade(True if ratio[worst] >= TOLERANCE else None, text, (cited,))
+    better = orders[chosen[np.argmax(ratio <= 1.1 * ratio[worst])]]
+    return Cascade(False, f"{text}; try k = {better}", (cited, better))
+
+
+def lowest_converged(orders: list[int], judge: Callable[[int], list[Cascade]]) -> int:
+    """Return the first order at which every cascade has converged, or else at which none fails."""
+    verdicts: dict[int, set[bool | None]] = {}
+    for k in orders:
+        verdicts[k] = {cascade.converged for cascade in judge(k)}
+        if verdicts[k] == {True}:
+            return k
+    return next((k for k in orders if False not in verdicts[k]), orders[-1])
 
 
 def _ratios(events: Array, calm: Array) -> tuple[Array, Array]:

@@ -17,6 +17,12 @@ Finding = tuple[str, str]
 
 
 def of_layout(layout: Layout, windows: float, k: int) -> Iterator[Finding]:
+    if layout.bridged([k]) and k > 1:
+        yield (
+            NOTE,
+            f"Windows of k = {k} bridge the gaps: a sample is an event if it exceeds, and none "
+            "that is present among those before it does.",
+        )
     if (share := windows / layout.survey.kept.sum()) < 0.5:
         yield (
             NOTE,

@@ -10,7 +10,7 @@ from ..._typing import Array
 from ...dependence.families.family import TINY, Family
 from ...dependence.families.logistic import AsymmetricLogistic, Logistic
 from ...errors import DataError
-from ...series.acer_counts import Counts, count
+from ...series.acer_counts import Counts
 from ...series.acer_rates import divide
 from .cascade import Cascade, compare
 from .layout import Layout
@@ -38,7 +38,7 @@ class DependenceFit:
         first = margins[0]
         orders, self.k = first.curves.orders, first.k
         self.levels = [np.append(_levels(margin), np.inf) for margin in margins]
-        counts = Counts.stack(count(layout.record, self.levels, orders, layout.units))
+        counts = Counts.stack(layout.count(self.levels, orders, layout.units))
         counts = counts.take(first.occupied)
         self.counts = counts.take(slice(None), orders.index(self.k))
         diagonal = np.arange(_LEVELS)

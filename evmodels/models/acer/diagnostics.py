@@ -96,7 +96,7 @@ class ACERDiagnostics(Results):
         return {name: Part(x, stats.gumbel_r, name, "margins") for name, x in pairs}
 
     def plot_cascade(self, response: Any = 0, ax: Any = None) -> Figure:
-        """Draw one series' empirical rates for the fitted order, and for lower and higher ones.
+        """Draw one series' empirical rates for the fitted order, its neighbours and those cited.
 
         ``response`` is the name or position of a series, here and in the other plots.
 
@@ -108,12 +108,15 @@ class ACERDiagnostics(Results):
         j = self.model.data.position(response)
         margin = self._fit.tails[j]
         curves = margin.curves
-        shown = [k for k in curves.orders if k in self._fit.orders or k <= 8 * margin.k]
+        joint = self._fit.joint.cascade.cited if self._fit.joint else ()
+        cited = {margin.k, *margin.cascade.cited, *joint}
+        near = [k for k in curves.orders if k == 1 or margin.k / 8 <= k <= 8 * margin.k]
+        shown = [k for k in curves.orders if k in {*self._fit.orders, *cited, *near}]
         blocks = (curves.counts.take(block) for block in np.flatnonzero(margin.occupied))
         rates = Pool(blocks, margin.conditional).estimate(0, "normal", 0.05)[0]
         by_order = {k: rates[curves.orders.index(k)] for k in shown}
         return plots.acer.plot_cascade(
-            curves.sign * curves.levels, by_order, self._fit.layout.labels(j), ax
+            curves.sign * curves.levels, by_order, self._fit.layout.labels(j), ax, cited
         )
 
     def plot_tail(self, response: Any = 0, alpha: float = 0.05, ax: Any = None) -> Figure:

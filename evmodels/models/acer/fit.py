@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._typing import Array, Seed
 from ...errors import check_count, check_limit
-from ...inference.uncertainty import Draws, Quantity
+from ...inference.uncertainty import Draws, Quantity, Uncertainty
 from ...inference.uncertainty.bootstrap import (
     MAX_REPLICATES,
     generator,
@@ -26,6 +26,8 @@ from .tail_fit import TailFit, YearlyExtreme
 Function = Callable[[Array], Array]
 
 _BATCH, _MAX_DRAWN = 250, 50_000_000
+#: The band of the levels is followed this far below the marker's log rate, in so many steps.
+_DEPTH, _STEPS = 60.0, 500
 
 
 class ACERFit:
@@ -98,17 +100,36 @@ class ACERFit:
         span, tail = self.spans[j], self.tails[j]
         return self.quantity(lambda coef: tail.log_rate(coef[:, span], signed)).mapped(np.exp)
 
-    def level(
-        self, j: int, periods: Array, resample: Callable[..., Array] | None = None
-    ) -> Quantity:
-        """Return a series' return levels, whose intervals stay beyond the marker."""
-        span, fit, rates = self.spans[j], self.tails[j], self.yearly(j).log_rates(periods)
+    def level(self, j: int, rates: Array, resample: Callable[..., Array] | None = None) -> Quantity:
+        """Return a series' levels at some log rates, with intervals that stay beyond the marker."""
+        span, fit = self.spans[j], self.tails[j]
 
         def log_excess(coef: Array) -> Array:
             return np.log(np.maximum(fit.tail.level(coef[:, span], rates) - fit.marker, 0))
 
         sign, quantity = fit.curves.sign, self.quantity(log_excess, resample)
         return quantity.mapped(lambda band: sign * (fit.marker + np.exp(band)), sign > 0)
+
+    @np.errstate(all="ignore")
+    def hazards(self, j: int, signed: Array, how: Uncertainty) -> Array:
+        """Return the yearly hazards of signed levels, with their lower and upper limits.
+
+        A limit is where the band of the return levels meets the level, so that the two agree.
+        Where that is short of the marker, it is at least the limit of the rate itself.
+        """
+        fit, trials = self.tails[j], self.layout.trials()
+        band, top = how.band(self.rate(j, signed)), fit.log_rate(fit.coef, np.array([fit.marker]))
+        rates = top.item() - np.sinh(np.linspace(1e-6, np.arcsinh(_DEPTH), _STEPS))
+        lower, upper = np.sort(fit.curves.sign * how.band(self.level(j, rates))[1:], axis=0)
+        lower, upper = np.fmax.accumulate(lower), np.fmin.accumulate(upper[::-1])[::-1]
+        inside = np.isfinite(signed) & (signed > fit.marker) & (band[0] > np.exp(rates[-1]))
+        z, usable = signed[inside], np.isfinite(upper)
+        band[1, inside] = np.exp(np.interp(z, lower, rates, right=-np.inf))
+        if usable.any():
+            most = np.exp(np.interp(z, upper[usable], rates[usable]))
+            band[2, inside] = np.where(z < upper[usable][0], np.fmax(most, band[2, inside]), most)
+        band[1], band[2] = np.minimum(band[1], band[0]), np.maximum(band[2], band[0])
+        return band * np.where(signed == -np.inf, np.inf, trials)
 
     def from_marker(self, j: int, marker: float) -> ACERFit:
         """Return the fit of one series alone, from another signed tail marker."""

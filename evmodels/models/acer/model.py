@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -38,8 +40,9 @@ class ACER(Model):
         A Dask array or a memory map (or a pair of them) is counted chunk by chunk and never
         loaded whole. These, and numeric input above a million rows, are not copied: do not change
         them while the model is in use.
-    k : int or list of int
-        The orders, each at most 10,000.
+    k : int or list of int, optional
+        The orders, each at most 10,000. Without any, :meth:`fit` chooses one, and the empirical
+        rates are those of order 2.
     levels : array, or pair of arrays, optional
         Where to count. By default 100 levels, or 50 by 50, span the data. Orders times levels may
         be at most 4,000,000.
@@ -57,6 +60,10 @@ class ACER(Model):
         Keep only local peaks (of either series), so that ``k`` and the rates count peaks.
     missing : {"drop", "raise"}
         A dropped row is a gap.
+    gaps : {"auto", "break", "bridge"}
+        Use only whole windows, or judge each present sample by the present ones among the ``k - 1``
+        before it. The default bridges at each order at which breaking would lose over a tenth of
+        the windows, and with them whole storms.
 
     References
     ----------
@@ -75,7 +82,7 @@ class ACER(Model):
     def __init__(
         self,
         endog: Any,
-        k: Any = 2,
+        k: Any = None,
         levels: Any = None,
         realizations: Any = None,
         estimator: str = "modified",
@@ -83,16 +90,19 @@ class ACER(Model):
         extreme: Any = "max",
         peaks: bool = False,
         missing: str = "drop",
+        *,
+        gaps: str = "auto",
     ) -> None:
-        self.k = arguments.as_orders(k)
+        self.k, self._chooses = arguments.as_orders(2 if k is None else k), k is None
+        self.gaps = check_choice("gaps", gaps, ("auto", "break", "bridge"))
         self.estimator = check_choice("estimator", estimator, ("modified", "conditional"))
         if not isinstance(peaks, bool | np.bool_):
             raise DataError(f"peaks must be True or False, not {peaks!r}.")
         source = read(endog, realizations, missing)
         self._given = arguments.as_levels(levels, source.names, len(self.k))
         self._signs = signs_of(extreme, source.names)
-        self._layout = arrange(source, self._signs, per_year, bool(peaks))
-        self.data = self._layout.data
+        self._layout = arrange(source, self._signs, per_year, bool(peaks), gaps)
+        self.data, self._exposure = self._layout.data, self._layout.exposure
         arguments.check_grid(len(self.k), self.levels, len(self._layout.bounds) - 1)
 
     @property
@@ -106,11 +116,6 @@ class ACER(Model):
             np.sort(sign * even_levels(low, high, number))
             for sign, (low, high) in zip(self._signs, limits, strict=True)
         ]
-
-    @property
-    def per_year(self) -> float | None:
-        """The number of samples in a year, if it is known."""
-        return self._layout.per_year
 
     def _signed(self, levels: list[Array]) -> list[Array]:
         return [np.sort(sign * grid) for sign, grid in zip(self._signs, levels, strict=True)]
@@ -264,7 +269,8 @@ class ACER(Model):
         tail : {"gumbel", "general"}, or a pair of them
             ``q exp(-a (z - b)**c)``, or ``q (1 + a (z - b)**c)**-g`` for heavy tails.
         k : int, optional
-            The order. By default, the model's highest.
+            The order. By default the model's highest or, if it was given none, the lowest of 2, 4,
+            8, ... at which the cascade has converged.
         family : {"logistic", "asymmetric_logistic"}, optional
             The dependence of two series; logistic by default.
 
@@ -291,22 +297,38 @@ class ACER(Model):
         if family is not None and len(names) == 1:
             raise DataError("family joins two series, and this model has one. Leave it out.")
         family = check_choice("family", "logistic" if family is None else family, FAMILIES)
-        orders = cascade.ladder(self.k[:: 1 + len(self.k) // 25], order)
         given = [None] * len(names) if self._given is None else self._signed(self._given)
-        margins = [
-            TailFit(
-                Curves.of(layout, j, orders, given[j]),
-                order,
-                self.estimator == "conditional",
-                tails[j] == "general",
-                markers[j],
-            )
-            for j in range(len(names))
-        ]
-        if len(names) == 1:
-            return ACERResults(self, ACERFit(layout, self.k, margins))
-        joint = DependenceFit(layout, margins, FAMILIES[family])
-        return ACERPairResults(self, ACERFit(layout, self.k, margins, joint))
+
+        @cache
+        def curves(orders: tuple[int, ...]) -> list[Curves]:
+            return [Curves.of(layout, j, list(orders), own) for j, own in enumerate(given)]
+
+        @cache
+        def fitted(order: int) -> ACERFit:
+            counted = curves(tuple(cascade.ladder(self.k[:: 1 + len(self.k) // 25], order)))
+            conditional = self.estimator == "conditional"
+            margins = [
+                TailFit(own, order, conditional, form == "general", marker)
+                for own, form, marker in zip(counted, tails, markers, strict=True)
+            ]
+            joint = DependenceFit(layout, margins, FAMILIES[family]) if len(names) == 2 else None
+            return ACERFit(layout, self.k, margins, joint)
+
+        def judge(order: int) -> list[cascade.Cascade]:
+            verdicts = [own.cascade(order) for own in curves(tuple(cascade.ladder([], 2)))]
+            if len(names) == 2 and all(verdict.converged for verdict in verdicts):
+                with suppress(DataError):  # a pair that cannot be fitted here says why later
+                    verdicts += [
+                        x for x in [fitted(order).parts[2].cascade] if x.converged is False
+                    ]
+            return verdicts
+
+        chosen = self._chooses and k is None
+        order = cascade.lowest_converged(cascade.CANDIDATES, judge) if chosen else order
+        res = (ACERResults if len(names) == 1 else ACERPairResults)(self, fitted(order))
+        if chosen and order != self.k[0]:
+            res.notes.append(f"k = {order} was chosen, as the cascade has not converged below it.")
+        return res
 
     def plot_cascade(self, response: Any = 0, ax: Any = None) -> Figure:
         """Draw one series' empirical rates for each of the model's orders.

@@ -20,6 +20,7 @@ from ...inference.rows import Rows
 from ...inference.uncertainty import Quantity
 from ...results.joint import JointEvents, measures_table
 from ...series.acer_rates import divide
+from ...series.recurrence import Recurrence
 from .dependence_fit import DependenceFit
 from .results import ACERResults
 from .tail_fit import YearlyExtreme, even_levels
@@ -125,6 +126,8 @@ class ACERPairResults(ACERResults, JointEvents):
         *,
         newdata: Any = None,
         responses: Any = None,
+        recurrence: str = "annual",
+        extremal_index: float | None = None,
     ) -> Figure:
         """Draw :meth:`contours` beside the empirical ones, with the block extremes.
 
@@ -136,12 +139,20 @@ class ACERPairResults(ACERResults, JointEvents):
         >>> res = evm.ACER(evm.datasets.load("wind")[["DUB", "SHA"]], k=3).fit()
         >>> figure = res.plot_contours([2, 50], event="either")
         """
-        return super().plot_contours(periods, event, newdata, ax, responses=responses)
+        return super().plot_contours(
+            periods,
+            event,
+            newdata,
+            ax,
+            responses=responses,
+            recurrence=recurrence,
+            extremal_index=extremal_index,
+        )
 
     def _shown_data(self, pair: list[int]) -> Array:
         return self.block_extremes.to_numpy()
 
-    def _seen_contours(self, periods: Any, event: str, pair: list[int]) -> Any:
+    def _seen_contours(self, periods: Any, event: str, pair: list[int], rule: Recurrence) -> Any:
         layout, tails = self._fit.layout, self._fit.tails
         grids = [even_levels(t.marker, layout.limits(j)[1], 80) for j, t in enumerate(tails)]
         pool = layout.pool([np.append(z, np.inf) for z in grids], [self.k], tails[0].conditional)
@@ -152,7 +163,11 @@ class ACERPairResults(ACERResults, JointEvents):
         x, y = (self._signs[j] * grids[j] for j in pair)
         find = partial(plots.acer.empirical_contours, x, y, chance.transpose(pair))
         longest = layout.survey.kept.sum() / layout.trials() / 3
-        return {period: find(period) for period in np.ravel(periods) if period <= longest}
+        return {
+            period: find(1 / rule.chance(period))
+            for period in np.ravel(periods)
+            if period <= longest
+        }
 
     def _panels(self) -> list[Callable[..., Any]]:
         plots = (self.plot_cascade, self.plot_tail)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,13 @@ import pandas as pd
 
 from ... import plots
 from ..._typing import Array, Figure, Seed
-from ...errors import DataError, check_between, read_periods
+from ...errors import DataError, check_between
 from ...inference.uncertainty import Uncertainty
 from ...inference.uncertainty.bootstrap import generator
-from ...results.fitted_tail import period_of
+from ...inference.uncertainty.methods import COLUMNS
 from ...results.levels import Levels
 from ...results.probability_plots import ProbabilityPlots
+from ...series.recurrence import Recurrence
 from .arguments import as_vector
 from .diagnostics import ACERDiagnostics
 from .estimates import ACEREstimates
@@ -47,18 +47,20 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         return self._uncertainty(alpha, "envelope" if method is None else method, options)
 
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        how, periods = self._how(newdata, *choice), as_vector("periods", periods)
-        levels = (self._fit.level(j, periods) for j in range(len(self._fit.tails)))
+        how, periods = self._how(newdata, *choice[1:]), as_vector("periods", periods)
+        rates = [
+            self._fit.yearly(j).log_rates(periods, choice[0]) for j in range(len(self._fit.tails))
+        ]
+        levels = (self._fit.level(j, own) for j, own in enumerate(rates))
         return [_after("period", periods, how.table(level)) for level in levels]
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        how, tables = self._how(newdata, *choice), []
+        how, tables = self._how(newdata, *choice[1:]), []
         for j, own in enumerate(self._read_levels(levels)):
             margin = self._fit.yearly(j)
             margin.check(signed := margin.sign * own)
-            trials = np.where(signed == -np.inf, np.inf, margin.trials)
-            period = self._fit.rate(j, signed).mapped(partial(np.multiply, trials))
-            tables.append(_after("level", own, how.table(period.mapped(period_of, rising=False))))
+            periods = choice[0].period(self._fit.hazards(j, signed, how)[[0, 2, 1]])
+            tables.append(_after("level", own, pd.DataFrame(periods.T, columns=COLUMNS)))
         return tables
 
     def fitted_rates(
@@ -93,6 +95,8 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         response: Any = 0,
         alpha: float = 0.05,
         rng: Seed = 0,
+        *,
+        recurrence: str = "annual",
     ) -> pd.DataFrame:
         """Refit one series from other tail markers, and return its return level at each.
 
@@ -105,6 +109,7 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
             Which of two series.
         alpha, rng
             For the intervals, from 200 bootstrap samples.
+        recurrence : {"annual", "mean"}
 
         Returns
         -------
@@ -121,10 +126,11 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         """
         j, years = (
             self.model.data.position(response),
-            np.array([check_between("period", period, 1)]),
+            np.array([check_between("period", period, float(recurrence != "mean"))]),
         )
         fitted, how = self._fit.tails[j], self._uncertainty(alpha, "envelope", {})
-        self._fit.yearly(j).log_rates(years)
+        rule = Recurrence.of(recurrence)
+        self._fit.yearly(j).log_rates(years, rule)
         sign, events = fitted.curves.sign, fitted.marker_events
         if markers is None:
             most = min(0.95 * fitted.events.max(), 4 * events)
@@ -136,12 +142,20 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
                 other = self._fit.from_marker(j, sign * marker)
                 draws = other.refit(times)
                 if other.tails[0].solved and len(draws) > 0.9 * len(times):
-                    level = other.level(0, years, lambda draws=draws, **_: draws)
+                    level = other.level(
+                        0, other.yearly(0).log_rates(years, rule), lambda draws=draws, **_: draws
+                    )
                     rows.append([marker, other.tails[0].marker_events, *how.band(level)[:, 0]])
         return pd.DataFrame(rows, columns=["marker", "events", "estimate", "lower", "upper"])
 
     def plot_marker(
-        self, period: float = 100, response: Any = 0, alpha: float = 0.05, ax: Any = None
+        self,
+        period: float = 100,
+        response: Any = 0,
+        alpha: float = 0.05,
+        ax: Any = None,
+        *,
+        recurrence: str = "annual",
     ) -> Figure:
         """Draw :meth:`marker_sensitivity`. A sound marker lies where the level is steady.
 
@@ -151,7 +165,9 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_marker(50)
         """
         margin = self._fit.tails[self.model.data.position(response)]
-        table = self.marker_sensitivity(period, response=response, alpha=alpha)
+        table = self.marker_sensitivity(
+            period, response=response, alpha=alpha, recurrence=recurrence
+        )
         chosen = margin.curves.sign * margin.marker
         return plots.acer.plot_marker(table, chosen, period, alpha, margin.curves.name, ax)
 
@@ -164,6 +180,7 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         periods: Any = None,
         newdata: Any = None,
         method: str | None = None,
+        recurrence: str = "annual",
         **options: Any,
     ) -> Figure:
         """Draw return levels in their band, with the block extremes. See :meth:`return_level`.
@@ -173,7 +190,7 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         >>> import evmodels as evm
         >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_return_level()
         """
-        j = self.model.data.position(response)
+        j, rule = self.model.data.position(response), Recurrence.of(recurrence)
         margin, found, full = self._fit.tails[j], self._fit.layout.survey, self._full_blocks
         # The hazard of the blocks' extremes per sample: each block is at risk up to its own.
         order = np.argsort(-found.highest[full, j])
@@ -181,12 +198,12 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         at_risk = np.cumsum(trials[::-1])[::-1]
         yearly = self._fit.layout.trials() * np.cumsum(np.log1p(trials / at_risk) / trials)
         observed = np.vstack(
-            [-1 / np.expm1(-yearly), margin.curves.sign * found.highest[full, j][order]]
+            [rule.period(yearly), margin.curves.sign * found.highest[full, j][order]]
         )
-        shortest = max(-1.001 / np.expm1(-self._fit.yearly(j).most), 1.05)
+        shortest = max(1.001 * rule.period(self._fit.yearly(j).most), 0.3 if rule.mean else 1.05)
         years = np.geomspace(shortest, max(1000, 10 * observed[0, 0]), 80)
-        years = years if periods is None else np.sort(read_periods(periods))
-        levels = self.return_level(years, newdata, alpha, method, **options)
+        years = years if periods is None else np.sort(rule.read(periods))
+        levels = self.return_level(years, newdata, alpha, method, recurrence=recurrence, **options)
         levels = levels.iloc[j * len(years) : (j + 1) * len(years)]
         points = observed[:, observed[0] >= years[0]]
         return plots.univariate.plot_return_level(
@@ -218,14 +235,15 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
             curves = margin.curves
             marker = curves.centres[margin.level_with(margin.marker_events / 4)]
             with suppress(DataError):
-                other = self._fit.from_marker(j, marker).level(0, np.array([100.0]))
+                refit = self._fit.from_marker(j, marker)
+                other = refit.level(0, refit.yearly(0).log_rates(np.array([100.0])))
                 level = other.report(other.estimate[None]).item()
                 own = self.return_level(100).iloc[j]
                 if not own["lower"] <= level <= own["upper"]:
                     notes.append(
                         f"From the tail marker {curves.sign * marker:.4g}, the 100-year level of "
                         f"{curves.name!r} would be {level:.4g}. That is outside its 95% interval, "
-                        "which takes the marker as given: see plots.acer.plot_marker()."
+                        "which takes the marker as given: see plot_marker()."
                     )
         return notes
 

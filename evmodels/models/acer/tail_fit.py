@@ -14,8 +14,9 @@ from scipy import special
 from ..._typing import Array
 from ...distributions.margins import Margin
 from ...errors import DataError
-from ...series.acer_counts import Counts, count
+from ...series.acer_counts import Counts
 from ...series.acer_rates import divide, weighted_events, weighted_mean
+from ...series.recurrence import ANNUAL, Recurrence
 from .cascade import Cascade, compare
 from .layout import Layout
 from .least_squares import EXACT, ROUGH, differences
@@ -70,7 +71,7 @@ class Curves:
             given = given[np.isfinite(given)][:: 1 + len(given) // 1000]
             levels = np.union1d(levels, given)
         grids = [levels if j == series else None for j in range(len(layout.names))]
-        counts = Counts.stack(count(layout.record, grids, orders, layout.units))
+        counts = Counts.stack(layout.count(grids, orders, layout.units))
         marks = None if given is None else np.isin(levels, given)
         sign, floor = layout.record.signs[series], layout.limits(series)[0]
         return cls(layout.names[series], sign, floor, levels, marks, orders, counts)
@@ -84,6 +85,18 @@ class Curves:
         above = self.counts.events[0, :, 0].sum(axis=0)
         _, first, run, size = np.unique(-above, True, True, True)
         return ((self.levels[first] + self.levels[first + size - 1]) / 2)[run]
+
+    def cascade(self, k: int) -> Cascade:
+        """Judge an order against the higher ones, beyond the level at which its events peak."""
+        at = self.orders.index(k)
+        occupied, events = (
+            self.counts.windows[:, at, 0] > 0,
+            self.counts.events[0, :, at].sum(axis=0),
+        )
+        beyond = slice(np.flatnonzero(events == events.max())[-1], None)
+        places = [f"{self.name} = {self.sign * level:.4g}" for level in self.levels[beyond]]
+        counts = self.counts.take(occupied, slice(None), beyond)
+        return compare(counts, self.orders, k, places, 3 * np.sqrt(events.max()))
 
 
 class TailFit:
@@ -246,11 +259,7 @@ class TailFit:
 
     @cached_property
     def cascade(self) -> Cascade:
-        curves = self.curves
-        beyond = slice(self.level_with(np.inf), None)
-        places = [f"{curves.name} = {curves.sign * level:.4g}" for level in curves.levels[beyond]]
-        counts = curves.counts.take(self.occupied, slice(None), beyond)
-        return compare(counts, curves.orders, self.k, places, 3 * np.sqrt(self.events.max()))
+        return self.curves.cascade(self.k)
 
     def log_rate(self, coef: Array, levels: Array) -> Array:
         """Return the tail's log rate, held at its value at the marker and to one per sample."""
@@ -317,12 +326,12 @@ class YearlyExtreme(Margin):
     def covers(self, hazard: Array) -> Array:
         return hazard <= self.most
 
-    def log_rates(self, periods: Array) -> Array:
+    def log_rates(self, periods: Array, rule: Recurrence = ANNUAL) -> Array:
         """Return the log rate per sample of each period's level, if that is in the tail."""
-        if (yearly := -np.log1p(-1 / periods)).max() >= self.most:
+        if (yearly := rule.hazard(periods)).max() >= self.most:
             raise DataError(
                 f"The {periods.min():g}-year level of {self.name!r} is short of the tail marker, "
-                f"whose period is {-1 / np.expm1(-self.most):.4g} years. Ask for a longer period, "
+                f"whose period is {rule.period(self.most):.4g} years. Ask for a longer period, "
                 "or fit with a less extreme tail_marker."
             )
         return np.log(yearly / self.trials)

@@ -14,6 +14,7 @@ from ..._typing import Array, Number
 from ...autodiff import take, through, where
 from ...base.pairs import Parameters
 from ...base.predictors import predictors_of
+from ...base.storms import StormModel
 from ...distributions import gpd, kernels
 from ...distributions.links import LOGIT
 from ...distributions.margins import ParetoTail
@@ -41,7 +42,7 @@ def tail_exponential(excess: Array, rate: Number, log_scale: Number, shape: Numb
     return -np.log1p(-rate * np.exp(-u))
 
 
-class CensoredLikelihood(FamilyModel):
+class CensoredLikelihood(FamilyModel, StormModel):
     """The censored likelihood of the rows, with the margins beyond the thresholds."""
 
     _at, _separate = 4, False
@@ -61,19 +62,17 @@ class CensoredLikelihood(FamilyModel):
             warn(doubt, DataWarning)
         return per_year
 
+    def _tails(self) -> tuple[Array, Array]:
+        return self._sign * self.data.endog, self._sign * self._levels
+
     @cached_property
     def _doubts(self) -> list[str]:
         """What the record says against independent rows with a constant chance of an exceedance."""
         doubts, designs = [], [p.design.matrix for p in self.predictors if not p.design.constant]
         for j, name in enumerate(self.data.names):
             passed = self._excess[:, j] > 0
-            doubts += cluster_notes(
-                passed,
-                self.data.index,
-                f"exceedances of {name!r}",
-                "The model takes rows as independent, so return periods are too short and "
-                "intervals too narrow. Fit daily or storm maxima.",
-            )
+            if self._storms is None:
+                doubts += cluster_notes(passed, self.data.index, f"exceedances of {name!r}")
             if is_uneven(passed, designs):
                 doubts.append(
                     f"{name!r} passes its threshold more often at some covariates than at others "

@@ -13,8 +13,10 @@ from ... import plots
 from ..._typing import Array, Figure
 from ...dependence.base import Dependence
 from ...distributions import gpd
-from ...errors import DataError
+from ...errors import DataError, DataWarning, warn
 from ...results.pairs import PairResults
+from ...series.exceedances import CLUSTERS
+from ..gpd import GPDResults, margin_fit
 from .pot_likelihood import CensoredLikelihood, tail_exponential
 from .results import FamilyResults
 
@@ -35,9 +37,9 @@ class BivariatePOTResults(FamilyResults, PairResults):
     """The results of :class:`BivariatePOT`.
 
     Probabilities are for one row, and levels must lie beyond the thresholds. A joint return period
-    is that of a row which passes the levels, with the rows of a year taken as independent.
-    ``simulate`` draws whole rows, and fills in the values that do not pass a threshold from the
-    data's own.
+    is that of a storm in which a row passes the levels. With a ``run``, each response's own
+    levels are those of a GPD of its storms' peaks. ``simulate`` draws whole rows, and fills in the
+    values that do not pass a threshold from the data's own.
     """
 
     model: CensoredLikelihood
@@ -46,6 +48,35 @@ class BivariatePOTResults(FamilyResults, PairResults):
     def threshold(self) -> pd.Series:
         """Each response's threshold, in its own units."""
         return self.model.threshold
+
+    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+        if self.model.run is None:
+            self._warn_of_rows()
+            return super()._level_tables(periods, newdata, *choice)
+        self._chosen_rows(newdata, "The return level")
+        return [self._univariate(j)._level_tables(periods, newdata, *choice)[0] for j in (0, 1)]
+
+    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+        if self.model.run is None:
+            self._warn_of_rows()
+            return super()._period_tables(levels, newdata, *choice)
+        points, rows, _ = self._at_points(levels, newdata)
+        tables = []
+        for j, fit in enumerate(map(self._univariate, (0, 1))):
+            tail = fit._tail(rows.newdata, "The return period")
+            tail = tail.take(np.arange(len(points)) % len(tail.rows))
+            how = fit._level_uncertainty(*choice[1:])
+            tables.append(tail.return_periods(points[:, j], choice[0], how).set_axis(rows.index))
+        return tables
+
+    def _warn_of_rows(self) -> None:
+        """Say why each response's own levels, which count rows, may be wrong."""
+        self.model._check_peaks([0, 1], "either")
+        if self._storms is not None:
+            warn(CLUSTERS.format(""), DataWarning)
+
+    def _univariate(self, j: int) -> GPDResults:
+        return margin_fit(self, j, self.model._sign, self.model._levels[j])
 
     def _floor(self, j: int) -> float:
         return self.model._sign * self.model._levels[j]
@@ -123,4 +154,4 @@ class BivariatePOTResults(FamilyResults, PairResults):
         return facts
 
     def _remarks(self) -> list[str]:
-        return super()._remarks() + self.model._doubts
+        return super()._remarks() + self._storm_notes([]) + self.model._doubts

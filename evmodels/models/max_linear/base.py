@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..._typing import Array
-from ...base.model import Model
+from ...base.storms import StormModel
 from .distance import Distance, exceedance_table
 from .margin_fit import MarginFit
 
 
-class FactorModel(Model):
+class FactorModel(StormModel):
     """The settings of a fit, and the steps that it repeats for each new sample."""
 
     kind: str
@@ -24,6 +26,9 @@ class FactorModel(Model):
     _scores: Array
     _doubts: list[str]
     _distance: Distance
+
+    def _tails(self) -> tuple[Array, Array]:
+        return self._values, np.quantile(self._values, self.quantile or 0.9, axis=0)
 
     def _table(self, values: Array) -> Array:
         return exceedance_table(values, self._distance.p)

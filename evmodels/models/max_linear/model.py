@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Seed
-from ...base.yearly import check_extreme, read_per_year, table_of
+from ...base.yearly import check_extreme, read_exposure, table_of
 from ...dependence.nonparametric.estimators import rank_scores
 from ...dependence.nonparametric.pickands import check_association, check_known_margins
 from ...errors import DataError, check_choice, check_count, listing
 from ...formula import prepare
 from ...formula.keywords import read_quantile, sign_of
 from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
-from ...series.origin import blocks_per_year, rows_per_year
+from ...series import exposure
 from .base import FactorModel
 from .distance import Distance
 from .margin_fit import KINDS
@@ -36,7 +36,7 @@ class MaxLinear(FactorModel):
     Parameters
     ----------
     endog : array-like
-        Two columns, with independent rows. Formulas have no covariates: ``["x ~ 1", "y ~ 1"]``.
+        Two columns. Formulas have no covariates: ``["x ~ 1", "y ~ 1"]``.
     factors : int or (int, int)
         The number of factors, from 2 to 20. A mixture has that many in each part, or takes a
         pair: the transformed part's number, which may be 1, and the inverted part's.
@@ -56,6 +56,9 @@ class MaxLinear(FactorModel):
         The number of rows in a year, for return periods. A ``DatetimeIndex`` supplies it, and
         otherwise it is 1 for GEV margins.
     missing : {"drop", "raise"}
+    run : str, Timedelta or int, optional
+        Extremes no further apart than this, such as ``"48h"``, are one storm, which return periods
+        count once. By default a run is found from the data, if their rows cluster.
 
     Examples
     --------
@@ -79,6 +82,7 @@ class MaxLinear(FactorModel):
         extreme: str = "max",
         per_year: float | None = None,
         missing: str = "drop",
+        run: Any = None,
     ) -> None:
         self.kind = check_choice("kind", kind, ("transformed", "inverted", "mixture"))
         self.factors = _sizes(factors, kind)
@@ -98,8 +102,8 @@ class MaxLinear(FactorModel):
                     "Remove a trend first, for example by passing the residuals of a GEV fit."
                 )
         check_extreme(data, table_of(endog), extreme)
-        find = blocks_per_year if margins == "gev" else rows_per_year
-        self._yearly = read_per_year(data, per_year, table_of(endog), find)
+        find = exposure.of_blocks if margins == "gev" else exposure.of_rows
+        self._exposure = read_exposure(data, table_of(endog), find, per_year)
         self.nfree = sum(2 * (size - 1) for size in self.factors) + (kind == "mixture")
         rows, needed = data.nobs * (1 - self.quantile), max(10, 2 * self.nfree)
         if rows < needed - 1e-9:
@@ -116,6 +120,7 @@ class MaxLinear(FactorModel):
         if known:
             self._doubts += check_known_margins(data.endog, data.names, margins)
         self._distance = Distance(kind, self.factors, self.quantile)
+        self._read_storms(table_of(endog), run)
 
     def fit(
         self,

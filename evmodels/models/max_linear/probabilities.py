@@ -19,7 +19,7 @@ from ...inference.uncertainty.bootstrap import report_failures
 from ...results.joint import JointEvents, over_a_year
 from ...results.levels import Levels
 from ..gev import GEV, GEVM
-from ..gpd import GPD
+from ..gpd import margin_fit
 from .calibration import calibrated, plausible
 from .distance import Law
 from .estimates import MaxLinearEstimates, Refit
@@ -84,8 +84,7 @@ class MaxLinearProbabilities(MaxLinearEstimates, JointEvents):
             raise DataError(
                 f"margins={model.margins!r} fits no tail to give levels. Use 'gpd' or 'gev'."
             )
-        threshold = model._sign * self._fitted_margins[j].coef[0]
-        return GPD(column, threshold, per_year=per_year, extreme=model.extreme).fit()
+        return margin_fit(self, j, model._sign, model._sign * self._fitted_margins[j].coef[0])
 
     @cached_property
     def _fitted_law(self) -> FactorJointLaw:

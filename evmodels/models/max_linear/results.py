@@ -179,11 +179,6 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
     def _remarks(self) -> list[str]:
         notes = [margin.failure for margin in self._fitted_margins]
         notes.append(_ASSUMED.get(self.model.kind, ""))
-        notes += cluster_notes(
-            np.exp(-self.model._scores.max(axis=1)) > max(self.model.quantile, 0.9),
-            self.model.data.index,
-            "joint exceedances",
-            "The model takes rows as independent, so return periods are too short and intervals "
-            "too narrow. Fit daily or storm maxima.",
-        )
+        joint = np.exp(-self.model._scores.max(axis=1)) > max(self.model.quantile, 0.9)
+        notes += self._storm_notes(cluster_notes(joint, self.model.data.index, "joint exceedances"))
         return self.notes + [note for note in notes if note]

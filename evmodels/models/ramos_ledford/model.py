@@ -93,6 +93,9 @@ class DirichletRamosLedford(RamosLedford):
     per_year : float, optional
         The number of rows in a year, which return periods need. A regular time index supplies it.
     missing : {"drop", "raise"}
+    run : str, Timedelta or int, optional
+        Extremes no further apart than this, such as ``"48h"``, are one storm, which return periods
+        count once. By default a run is found from the data, if their rows cluster.
 
     References
     ----------

@@ -18,6 +18,7 @@ from ...inference.uncertainty import Quantity
 from ...results.joint import JointEvents, over_a_year
 from ...results.levels import Levels, MarginalLevels
 from ...series.exceedances import cluster_notes
+from ..gpd import margin_fit
 from .diagnostics import TailDiagnostics
 from .estimates import TailEstimates
 from .events import Chance, rare_side
@@ -33,9 +34,10 @@ class RamosLedfordResults(
     ``params`` holds any GPD margins, the family's shapes, ``eta``, and ``lambda``, the probability
     of the joint tail. ``llf`` is on the Fréchet scale, or with GPD margins in the data's units.
     Standard errors include the estimation of the margins. Where that adds to a parameter's
-    variance, its profile is widened in the same ratio. Only the bootstrap, with ``block``, allows
-    for serial dependence. ``simulate`` draws from the joint tail with probability ``lambda``; the
-    model says nothing of the rest, so otherwise it takes one of the observed rows outside it.
+    variance, its profile is widened in the same ratio. For parameters only the bootstrap, with
+    ``block``, allows for serial dependence. ``simulate`` draws from the joint tail with probability
+    ``lambda``; the model says nothing of the rest, so otherwise it takes one of the observed rows
+    outside it.
 
     Examples
     --------
@@ -46,7 +48,12 @@ class RamosLedfordResults(
     """
 
     def _univariate(self, j: int) -> Levels:
-        return self.margin(j)
+        own, stage = self.margin(j), self._fit.margins[j]
+        if self.model.run is not None:
+            return margin_fit(self, j, stage.sign, stage.sign * stage.threshold)
+        self.model._check_peaks([j], "either")
+        own.model._exposure = self.model._exposure
+        return own
 
     @property
     def _signs(self) -> Array:
@@ -79,9 +86,20 @@ class RamosLedfordResults(
         newdata: Any = None,
         responses: Sequence[int | str] | None = None,
         ax: Any = None,
+        *,
+        recurrence: str = "annual",
+        extremal_index: float | None = None,
     ) -> Figure:
         """Draw :meth:`contours`, over the rows in which any other responses are extreme."""
-        return super().plot_contours(periods, event, newdata, ax, responses=responses)
+        return super().plot_contours(
+            periods,
+            event,
+            newdata,
+            ax,
+            responses=responses,
+            recurrence=recurrence,
+            extremal_index=extremal_index,
+        )
 
     def _facts(self) -> list[tuple[str, Any]]:
         first, rows, *rest = super()._facts()
@@ -117,13 +135,8 @@ class RamosLedfordResults(
         return [*tables, table.rename_axis("eta"), by_response]
 
     def _remarks(self) -> list[str]:
-        notes = super()._remarks() + cluster_notes(
-            self.model._joint,
-            self.model.data.index,
-            "joint exceedances",
-            "Errors, tests and return periods take the rows as independent. For intervals use "
-            "method='bootstrap' with a block.",
-        )
+        clusters = cluster_notes(self.model._joint, self.model.data.index, "joint exceedances")
+        notes = super()._remarks() + self._storm_notes(clusters)
         if self.converged:
             notes.append("The joint tail's parameters have profile likelihood intervals.")
         return notes

@@ -11,20 +11,21 @@ import pandas as pd
 
 from ..._typing import Array
 from ...base.likelihood import SeveralMargins
-from ...base.yearly import doubt, read_per_year, table_of
+from ...base.storms import StormModel
+from ...base.yearly import doubt, read_exposure, table_of
 from ...distributions.kernels import flip
 from ...errors import DataError, DataWarning, check_choice, listing, warn
 from ...formula import ModelData, prepare
 from ...formula.keywords import read_thresholds, signs_of
 from ...inference.predictors import Predictor
-from ...series import origin
+from ...series import exposure
 from ...series.exceedances import UNEVEN, is_uneven
 from .first_stage import KINDS, FirstStage, surprise
 from .likelihood import TailLikelihood
 from .stages import TwoStageFit
 
 
-class JointTailModel(SeveralMargins):
+class JointTailModel(SeveralMargins, StormModel):
     """What the two families share: thresholds, margins and the fit in two stages."""
 
     _likelihood: type[TailLikelihood]
@@ -42,6 +43,7 @@ class JointTailModel(SeveralMargins):
         extreme: Any = "max",
         per_year: float | None = None,
         missing: str = "drop",
+        run: Any = None,
     ) -> None:
         self.margins = check_choice("margins", margins, KINDS)
         self.data = prepare(
@@ -61,10 +63,14 @@ class JointTailModel(SeveralMargins):
                     )
         if margins == "frechet" and (self._signs < 0).any():
             raise DataError("Fréchet margins have an upper tail. Use margins='ranks' for a lower.")
-        self._yearly = read_per_year(self.data, per_year, table_of(endog), origin.rows_per_year)
+        self._exposure = read_exposure(self.data, table_of(endog), exposure.of_rows, per_year)
         self._read_thresholds(quantile, threshold)
         self._place()
         self._check_rates()
+        self._read_storms(table_of(endog), run)
+
+    def _tails(self) -> tuple[Array, Array]:
+        return self._signs * self.data.endog, np.array([m.threshold for m in self._margins])
 
     @property
     def threshold(self) -> pd.Series:

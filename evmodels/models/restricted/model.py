@@ -5,13 +5,13 @@ from __future__ import annotations
 import numbers
 from typing import Any
 
-from ...base.yearly import check_extreme, read_per_year, table_of
+from ...base.yearly import check_extreme, read_exposure, table_of
 from ...errors import DataError, check_choice, listing
 from ...formula import prepare
 from ...formula.keywords import sign_of
 from ...inference import box_likelihood
 from ...inference.engine import Fit
-from ...series import origin
+from ...series import exposure
 from .likelihood import OrderedLikelihood
 from .results import RestrictedLogisticResults
 
@@ -80,7 +80,7 @@ class RestrictedLogistic(OrderedLikelihood):
         self._check_order()
         table = table_of(endog)
         check_extreme(self.data, table, extreme)
-        self._yearly = read_per_year(self.data, per_year, table, origin.blocks_per_year)
+        self._exposure = read_exposure(self.data, table, exposure.of_blocks, per_year)
         self._tries = 2 if self.data.nobs <= 100 else 1  # a short record can have two maxima
 
     def _check_order(self) -> None:

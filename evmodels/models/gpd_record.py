@@ -1,0 +1,208 @@
+"""A record with its threshold: which rows pass it, and what that says of their rate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..base.model import Model
+from ..base.univariate import UnivariateModel
+from ..base.yearly import read_exposure, table_of
+from ..distributions import gpd
+from ..errors import DataError
+from ..formula import FormulaInput, ModelData, columns, parsing, prepare
+from ..formula.keywords import check_level
+from ..formula.reading import labels_of
+from ..series import exposure, origin
+from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN_RATE, is_uneven, repeats
+from ..series.quantile import FittedQuantile, Quantile
+from ..series.storms import peak_mask
+from .gpd_rate import ExceedanceRate
+from .thresholds import automatic_threshold
+
+
+class ThresholdModel(UnivariateModel):
+    """The input of a GPD: the whole ``record``, and in ``data`` the rows that are fitted."""
+
+    distribution = gpd
+    record: ModelData
+    extreme: str
+    _other_remedy = ", or the observed time as years"
+    #: The regression behind a threshold that follows a quantile.
+    _quantile: FittedQuantile | None = None
+    #: The description of a table of peaks, and how the threshold was chosen if not by the user.
+    _about: dict[str, Any] | None = None
+    _chosen = ""
+
+    def _read(self, endog: Any, threshold: Any, formulas: dict[str, str], **given: Any) -> None:
+        table, run = table_of(endog), given["run"]
+        about = origin.described(table, "peaks")
+        if inherited := threshold is None:
+            threshold = _threshold_of_peaks(endog, table)
+        named = threshold if isinstance(threshold, str) else getattr(threshold, "name", None)
+        automatic = named == "auto" and isinstance(threshold, str) and not _has(table, "auto")
+        varies = not automatic and (isinstance(threshold, str) or np.ndim(threshold) > 0)
+        if isinstance(threshold, Quantile):
+            formulas["threshold"] = threshold.formula
+        extra = {"threshold": threshold} if varies else None
+        record = prepare(
+            endog, formulas=formulas, extra=extra, missing=given["missing"], groups=True
+        )
+        self.record = self.data = record
+        if about and not record.others and isinstance(table, pd.DataFrame):
+            record.others = labels_of(table, {*record.names}, record.kept)
+        infer = partial(exposure.of_rows, storms=run is not None)
+        self._exposure = read_exposure(record, table, infer, given["per_year"], given["years"])
+        if automatic:
+            threshold = automatic_threshold(table, record, self._exposure, self.extreme, run)
+            self._chosen = "was chosen by select_threshold"
+        if varies:
+            levels = columns.as_numbers(pd.Series(record.extra["threshold"]), "threshold")
+        elif isinstance(threshold, Quantile):
+            clock = self._exposure.clock
+            self._quantile = threshold._fit(
+                record, self._sign, slice(None) if clock is None else clock.order
+            )
+            levels = self._quantile.levels
+            self._chosen = f"is quantile {threshold.q:g} of the rows, as {threshold.formula}"
+        else:
+            levels = np.full(record.nobs, check_level(threshold))
+        self._threshold_name = named if varies and named else "threshold"
+        if about:
+            self._about = {
+                key: value
+                for key, value in about.items()
+                if key.endswith(("_shares", "first_year"))
+            }
+            self._check_peaks(table, levels, inherited)
+        self._place(levels, run, bool(about))
+
+    def _place(self, levels: Array, run: Any, peaks: bool) -> None:
+        """Keep the rows that pass the threshold or, with a run, the peaks of their storms."""
+        #: The threshold if it is constant, and else None.
+        self.threshold = float(levels[0]) if np.ptp(levels) == 0 else None
+        self.run, heights = run, self._sign * self.record.endog[:, 0]
+        passed = heights - self._sign * levels > 0
+        if run is not None:
+            passed = peak_mask(self._exposure.storm_clock(), run, heights, passed)
+        self.data = self.record.take(passed)
+        self.data.extra["threshold"], self._levels = levels[passed], levels
+        self._check_exceedances()
+        poisson = peaks or bool(passed.all())
+        self._rate = ExceedanceRate(self.record, passed, poisson, self._exposure.durations)
+        if poisson and not self._rate.predictors[0].design.constant:
+            raise DataError(
+                f"rate={self.record.formulas['rate'].text!r} needs the whole record, with the rows "
+                "that do not pass the threshold. Give that, with run=. For peaks, leave rate out "
+                "and use overall_level."
+            )
+
+    @classmethod
+    def _of_margin(cls, model: Model, j: int, sign: float, threshold: float, run: Any) -> Self:
+        """The model of one response of another model, over the same time."""
+        margin = cls.__new__(cls)
+        margin.record = replace(model.data.response(j), notes=[], _designs={})
+        margin.record.formulas |= {
+            key: margin.record.formulas.get(key, parsing.right_side("1"))
+            for key in ("shape", "rate")
+        }
+        margin.extreme, margin._sign = "max" if sign > 0 else "min", sign
+        margin._exposure, margin._threshold_name = model._exposure, "threshold"
+        margin._place(np.full(margin.record.nobs, threshold), run, False)
+        return margin
+
+    def _check_peaks(self, table: Any, levels: Array, inherited: bool) -> None:
+        """Refuse a tail or a threshold for which :func:`peaks` did not keep the data."""
+        about, name = origin.described(table), self.record.names[0]
+        if inherited and not origin.untouched(table, name):
+            raise DataError(
+                f"Column {name!r} is not as evm.peaks returned it, so the threshold of the "
+                "peaks may not apply. Give the threshold."
+            )
+        if not origin.selected(table, name):
+            return
+        origin.check_tail(about, self.extreme)
+        if np.ndim(used := origin.threshold_of(table, name)):
+            used = used.to_numpy()[self.record.kept]
+        if used is not None and np.any(self._sign * (levels - used) < 0):
+            raise DataError(
+                f"The threshold is less extreme than the one at which the peaks of {name!r} were "
+                "found, so the peaks between the two are absent. Call evm.peaks with it first."
+            )
+
+    def _check_exceedances(self) -> None:
+        name, y = self.record.names[0], self.record.endog[:, 0]
+        side = "above" if self._sign > 0 else "below"
+        if self.data.nobs < 3:
+            raise DataError(
+                f"Column {name!r} has {self.data.nobs or 'no'} values {side} the threshold; it "
+                f"runs from {y.min():g} to {y.max():g}. Choose a less extreme threshold."
+            )
+        if np.ptp(self._excess) == 0:
+            raise DataError(
+                f"The {self.data.nobs} values of column {name!r} {side} the threshold all pass it "
+                "by the same amount. Choose a less extreme threshold."
+            )
+
+    def _values(self, rows: slice = slice(None)) -> Array:
+        return self.data.endog[rows, 0] - self.data.extra["threshold"][rows]
+
+    @property
+    def _excess(self) -> Array:
+        return self._sign * self._values()
+
+    @property
+    def _covariates(self) -> list[str]:
+        own = [] if self._quantile is None else self._quantile.design.variables
+        return list(dict.fromkeys(super()._covariates + self._rate._covariates + own))
+
+    @property
+    def _record(self) -> ModelData:
+        return self.record
+
+    @property
+    def _varies(self) -> bool:
+        return super()._varies or self.threshold is None
+
+    @cached_property
+    def _rate_doubts(self) -> list[str]:
+        """What the record says against the rate at which its rows pass the threshold."""
+        rate, doubts = self._rate, []
+        if rate.poisson:
+            return []
+        times = rate.data.index if self._exposure.times is None else self._exposure.times
+        if self.run is None and (share := repeats(rate.passed, times)) > CLUSTERED:
+            doubts.append(
+                CLUSTERS.format(f": {share:.0%} more than chance directly follow another")
+            )
+        if rate._covariates:
+            return doubts
+        if self._varies:
+            keys = [key for key in (0, "shape", "threshold") if key in self.record.formulas]
+            designs = (self.record.design(key) for key in keys)
+            known = [self._levels[:, None], *(x.matrix for x in designs if not x.constant)]
+            doubts += [UNEVEN_RATE] * is_uneven(rate.passed, known)
+        return doubts + self._exposure.seasonal_doubts(rate.passed)
+
+
+def _has(table: Any, name: str) -> bool:
+    return isinstance(table, pd.DataFrame) and columns.has_column(table, name)
+
+
+def _threshold_of_peaks(endog: Any, table: Any) -> Any:
+    name = getattr(table, "name", None) if isinstance(table, pd.Series) else None
+    if isinstance(endog, FormulaInput) and isinstance(endog.formulas, str):
+        name = parsing.column_of(parsing.split(endog.formulas)[0])
+    elif isinstance(table, pd.DataFrame) and table.shape[1]:
+        name = table.columns[0]
+    if (used := origin.threshold_of(table, str(name))) is not None:
+        return used
+    raise DataError(
+        "GPD needs a threshold. Pass threshold='auto', or choose one with the help of "
+        "evm.mean_residual_life, evm.threshold_stability and evm.select_threshold."
+    )

@@ -1,0 +1,130 @@
+"""The level of a whole year, and of its seasons or sectors, over the record's own rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Array
+from ..errors import (
+    DataError,
+    DataWarning,
+    ExtrapolationWarning,
+    check_limit,
+    listing,
+    suggest,
+    warn,
+)
+from ..formula import ModelData, columns
+from ..formula.reading import aligned
+from ..inference.uncertainty import Uncertainty
+from ..inference.uncertainty.methods import COLUMNS
+from ..series.exceedances import UNEVEN
+from ..series.recurrence import Recurrence
+from ..series.sampling import dates_of, is_time_index
+from .fitted_tail import FittedTail
+
+#: The label of the rows for all the groups together.
+ALL = "all"
+MAX_GROUPS = 400
+_SEASONS = ["DJF", "MAM", "JJA", "SON"]
+
+#: For a mask of the record's rows: the tail at the distinct ones, and the years that each has in 1.
+Span = Callable[[Array], tuple[FittedTail, Array]]
+
+
+def read_groups(by: Any, record: ModelData, times: pd.Index | None) -> pd.Series:
+    """Return the group of each of the record's rows, as categories."""
+    known = record.others | record.covariates
+    if np.ndim(by) > 0:
+        frame = pd.DataFrame(index=record.source_index)
+        labels = aligned(by, frame, len(frame), "by")[record.kept]
+        labels = labels.rename(getattr(by, "name", None) or "group")
+    elif by in known:
+        labels = known[by].rename(by)
+    elif by in ("month", "season") and times is not None and is_time_index(times):
+        month = dates_of(times).month.to_numpy()
+        seasons = pd.Categorical.from_codes(month % 12 // 3, _SEASONS)
+        labels = pd.Series(month if by == "month" else seasons, name=by)
+    else:
+        raise DataError(
+            f"by={by!r} is no column of labels in the model's table. Give such a column, a label "
+            f"for each row, or with a time index 'month' or 'season'. {suggest(by, known)}".strip()
+        )
+    labels = columns.tidy(labels).astype("category").cat.remove_unused_categories()
+    if labels.hasnans:
+        raise DataError(f"{labels.name!r} is missing in {labels.isna().sum()} rows. Label them.")
+    check_limit("The number of groups", len(labels.cat.categories), MAX_GROUPS, "Join some.")
+    if ALL in labels.cat.categories or labels.name in ("period", *COLUMNS):
+        raise DataError(
+            f"The table uses the label {ALL!r} and the names period, {listing(COLUMNS)}. Rename "
+            f"{labels.name!r} or its group."
+        )
+    return labels
+
+
+def distinct(table: pd.DataFrame, weights: Array) -> tuple[pd.DataFrame | None, Array]:
+    """Return a table's distinct rows, or None if it has no columns, with their summed weights."""
+    if not table.shape[1]:
+        return None, weights.sum(keepdims=True)
+    codes = table.groupby(list(table.columns), observed=True, sort=False).ngroup().to_numpy()
+    return table.iloc[np.unique(codes, return_index=True)[1]], np.bincount(codes, weights)
+
+
+def check_groups(name: Any, codes: Array, seen: Array, expected: Array, what: str) -> None:
+    """Warn if the groups' sums, whose variances are their expectations, contradict the model."""
+    seen, expected = np.bincount(codes, seen), np.bincount(codes, expected)
+    seen, expected = seen[expected > 0], expected[expected > 0]
+    deviance = 2 * np.sum(special.xlogy(seen, seen / expected) - seen + expected)
+    if special.chdtrc(len(seen), deviance) < UNEVEN:
+        warn(
+            f"The {what} differs between the groups of {name!r} in a way that the model lacks (p < "
+            f"{UNEVEN}), so the groups' levels cannot be trusted. Add {name!r}, or a covariate "
+            "that follows it, to the formulas.",
+            DataWarning,
+        )
+
+
+def level_table(
+    span: Span,
+    groups: pd.Series | None,
+    size: int,
+    periods: Array,
+    rule: Recurrence,
+    how: Uncertainty,
+) -> pd.DataFrame:
+    """Return the levels of each group, and then of all. Those short of a threshold are NaN."""
+    masks = {ALL: np.ones(size, dtype=bool)}
+    if groups is not None:
+        codes = groups.cat.codes.to_numpy()
+        masks = {label: codes == i for i, label in enumerate(groups.cat.categories)} | masks
+    hazards, tables, short = rule.hazard(periods), [], []
+    for label, mask in masks.items():
+        table = pd.DataFrame({"period": periods} | dict.fromkeys(COLUMNS, np.nan))
+        tail, years = span(mask)
+        most = tail.span_reach(years) if years.any() else 0.0
+        if (found := hazards <= most).any():
+            table.loc[found, COLUMNS] = tail.span_levels(hazards[found], years, how).to_numpy()
+        if not found.all() and groups is None:
+            raise DataError(
+                f"A return period of {periods.min():g} has no level beyond the highest threshold, "
+                f"whose own period is {rule.period(most):.4g} years. Ask for a longer one, or fit "
+                "with a less extreme threshold."
+            )
+        short += [label] * (not found.all())
+        if groups is not None:
+            table.insert(0, groups.name, pd.Series([label] * len(table), dtype=object))
+        tables.append(table)
+    if short:
+        warn(
+            f"Some levels of {listing(short)} lie short of the threshold, where the model says "
+            "nothing, and are NaN. Ask for longer periods, or fit with a less extreme threshold.",
+            ExtrapolationWarning,
+        )
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs["method"] = how.method
+    return table
