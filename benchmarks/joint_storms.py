@@ -70,7 +70,7 @@ def trial(case, level, model, seed):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            res = MODELS[model](data).fit()
+            res = MODELS[model](data).fit(**{"progress": False} if model == "MaxLinear" else {})
             caught.clear()
             row = res.joint_return_period([level, level], alpha=0.05).iloc[0]
         except evm.DataError:
@@ -93,7 +93,7 @@ def main(samples):
     ]
     for case, level, models in cases:
         for model in models:
-            count = samples // 2 if model == "MaxLinear" else samples
+            count = samples // 4 if model == "MaxLinear" else samples
             tasks = (delayed(trial)(case, level, model, seed) for seed in range(count))
             found = pd.DataFrame(Parallel(-1)(tasks))
             print(

@@ -19,6 +19,7 @@ from scipy import optimize
 import evmodels as evm
 
 SEASON, PERIOD = "s(day, cyclic=366)", 100
+HARMONIC = f"np.cos(2 * np.pi * day / 366) + np.sin(2 * np.pi * day / 366) + {SEASON}"
 MONTHS = {"DJF": [12, 1, 2], "MAM": [3, 4, 5], "JJA": [6, 7, 8], "SON": [9, 10, 11]}
 TIME = pd.date_range("1951", "2000-12-31")
 DAY = TIME.day_of_year.to_numpy()
@@ -45,6 +46,9 @@ def trial(seed):
     models = {
         "record": evm.GPD.from_formula(formula, record, 3, run=0, rate=SEASON),
         "peaks": evm.GPD.from_formula(formula, evm.peaks(record, 3, run=0, column="hs")),
+        "record, free wave": evm.GPD.from_formula(
+            f"hs ~ {HARMONIC}", record, 3, run=0, rate=HARMONIC
+        ),
     }
     tables = {name: m.fit().overall_level(PERIOD, by="season") for name, m in models.items()}
     return pd.concat(tables, names=["input", None]).reset_index(level=0)

@@ -41,7 +41,9 @@ def read_exposure(
     times = origin.times_of(table, data.index, data.kept)
     found = replace(infer(table, times, data.kept), times=times)
     if per_year is None or years is not None:
-        return found.stated(int(data.kept.sum()), per_year, years)
+        # A peak that was dropped for a missing covariate still came within those years.
+        rows = len(data.kept) if origin.described(table, "peaks") else int(data.kept.sum())
+        return found.stated(rows, per_year, years)
     per_year, message = exposure.per_year_of_peaks(table, check_between("per_year", per_year))
     message = message or found.contradiction(per_year)
     if found.per_year is None and not message:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ DAYS_PER_YEAR = 365.25
 _YEAR_DAYS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0}
 #: Microseconds in a day.
 DAY = 86_400_000_000
+_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
+#: October 1582, in months since 1970, from which the standard calendar drops ten days.
+_REFORM = 12 * (1582 - 1970) + 9
 
 
 def calendar_of(values: Any) -> str | None:
@@ -32,36 +36,39 @@ def year_days(calendar: str | None) -> float:
     return _YEAR_DAYS.get(calendar or "", DAYS_PER_YEAR)
 
 
-def _time_of_day(x: Any) -> int:
-    return ((x.hour * 60 + x.minute) * 60 + x.second) * 1_000_000 + x.microsecond
+def read(values: Any) -> tuple[pd.DatetimeIndex, Array]:
+    """Return the same dates in the ordinary calendar, and microseconds in their own.
 
-
-def _checked(values: Any) -> Array:
+    A day that the ordinary calendar lacks becomes its month's last. No time may be missing.
+    """
     times = np.asarray(values)
-    kinds = {getattr(x, "calendar", type(x).__name__) for x in times}
-    if len(kinds) > 1:
+    if len(kinds := {getattr(x, "calendar", type(x).__name__) for x in times}) > 1:
         raise DataError(
             f"The times are of several kinds: {listing(sorted(kinds))}. Bring them to one "
             "calendar, as with xarray's convert_calendar."
         )
-    return times
+    year, month, day, hour, minute, second, part = (
+        np.fromiter(map(attrgetter(name), times), np.int64, len(times)) for name in _FIELDS
+    )
+    months, rest = (
+        12 * (year - 1970) + month - 1,
+        ((hour * 60 + minute) * 60 + second) * 10**6 + part,
+    )
+    first, after = ((months + i).astype("datetime64[M]").astype("datetime64[D]") for i in (0, 1))
+    stamps = np.minimum(first + day - 1, after - 1) + rest.astype("timedelta64[us]")
+    _, some, which = np.unique(months, return_index=True, return_inverse=True)
+    days = (np.array([x.toordinal() for x in times[some]], np.int64) - day[some])[which] + day
+    if (reform := np.flatnonzero(months == _REFORM)).size:
+        days[reform] = [x.toordinal() for x in times[reform]]
+    return pd.DatetimeIndex(stamps), days * DAY + rest
 
 
 def ordinary(values: Any) -> pd.DatetimeIndex:
-    """Return the same dates in the ordinary calendar. A day that it lacks is its month's last."""
+    """Return the dates of :func:`read`, with NaT for any that are missing."""
     present = np.asarray(pd.notna(values))
-    times = _checked(values[present])
-    fields = [(12 * (x.year - 1970) + x.month - 1, x.day - 1, _time_of_day(x)) for x in times]
-    months, days, rest = np.array(fields, np.int64).reshape(-1, 3).T
-    first, after = ((months + i).astype("datetime64[M]").astype("datetime64[D]") for i in (0, 1))
     stamps = np.full(len(present), np.datetime64("NaT", "us"))
-    stamps[present] = np.minimum(first + days, after - 1) + rest.astype("timedelta64[us]")
+    stamps[present] = read(np.asarray(values)[present])[0]
     return pd.DatetimeIndex(stamps)
-
-
-def microseconds(values: Any) -> Array:
-    """Return the time since a fixed day, in the times' own calendar."""
-    return np.array([x.toordinal() * DAY + _time_of_day(x) for x in _checked(values)], np.int64)
 
 
 def first_days(months: Array, like: Any) -> Array:

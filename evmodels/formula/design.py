@@ -121,6 +121,17 @@ class Design:
         _refuse_undefined(x, [call.covariate], index)
         return x[:, 0]
 
+    def phases(self) -> dict[str, Array]:
+        """Return each fitted row's place in the cycle of each cyclic smooth, from 0 to 1."""
+        _, data, _, index = self._recipe
+        return {
+            self.formula.smooths[j].covariate: self._smooth_input(j, data, index)
+            / smooth.period
+            % 1
+            for j, (_, smooth) in enumerate(self.smooths)
+            if smooth.period is not None
+        }
+
     def _build(self, data: Columns, index: Any, watch: bool = False) -> Array:
         with evaluating(self.formula.text):
             parts = [self._terms.matrix(data, len(index))]

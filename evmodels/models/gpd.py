@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from ..results.fitted_tail import FittedTail
 from ..results.probability_plots import Part
 from ..results.univariate import UnivariateResults
 from ..results.univariate_checks import UnivariateChecks
-from ..series.exceedances import uneven_peaks
+from ..series.exceedances import uneven_peaks, uneven_phases
 from .gpd_rate import ExceedanceRate, RateResults
 from .gpd_record import ThresholdModel
 
@@ -167,6 +168,13 @@ class GPDResults(UnivariateChecks, UnivariateResults):
         resample = self._with_rates if rate is self.rate else partial(self._with_rates, rate=rate)
         return FittedTail(margin, rows, floor, joined, resample, model._rows_a_year())
 
+    def _undersmoothed(self) -> Self:
+        res, rate = super()._undersmoothed(), self.rate._undersmoothed()
+        if rate is not self.rate:
+            res = copy.copy(res)
+        res.rate = rate
+        return res
+
     def _check_record(self, groups: pd.Series | None) -> None:
         model, rate = self.model, self.model._rate
         for doubt in model._rate_doubts:
@@ -200,7 +208,9 @@ class GPDResults(UnivariateChecks, UnivariateResults):
         if not (model._rate.poisson and model._varies) or model._exposure.times is None:
             return []
         sizes = np.column_stack([self._origin(None), *self._parameters(self._rows()).values()])
-        return uneven_peaks(model._about or {}, model._exposure.times[model._rate.passed], sizes)
+        times, designs = model._exposure.times[model._rate.passed], model.predictors
+        phases = {name: x for p in designs for name, x in p.design.phases().items()}
+        return uneven_peaks(model._about or {}, times, sizes) or uneven_phases(phases)
 
     @property
     def _doubts(self) -> list[str]:

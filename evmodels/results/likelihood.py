@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,9 @@ from .estimates import Estimates
 from .records import LikelihoodRatio
 from .summary import coefficient_table
 from .trends import Trends
+
+#: The most by which an undersmoothed fit shrinks the broadest wave of a smooth.
+_SHRINKAGE = 0.02
 
 
 def anderson_darling(residuals: Array) -> float:
@@ -197,6 +201,29 @@ class LikelihoodResults(Estimates, Trends, Results):
 
     def _interval_names(self, how: Uncertainty) -> list[str]:
         return self._parametric_names if isinstance(how, Profile) else list(self.params.index)
+
+    def _undersmoothed(self) -> Self:
+        """A refit in which no chosen smoothing shrinks a smooth's broadest wave by much.
+
+        Intervals at the chosen smoothing miss the bias of that shrinkage, which is greatest where
+        the data are fewest. This fit's do not. It is the same fit if there is nothing to relax.
+        """
+        fit, start = self._fit, self._fit.as_start()
+        lams = dict(start.lams)
+        for penalty in fit.problem.penalties if self.converged else []:
+            if penalty.lam is None:
+                ratios = fit.point[2].diagonal()[penalty.penalised] / penalty.weights
+                lams[penalty.label] = min(lams[penalty.label], _SHRINKAGE * ratios.max())
+        if lams == start.lams:
+            return self
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore"
+            )  # only its limits are used, and they warn for themselves
+            res = self.model._results(
+                self.model._solve(fit.problem, [Start(start.etas, lams)], 200, True)
+            )
+        return res if res.converged else self
 
     # Refits
 

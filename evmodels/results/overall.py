@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..errors import (
 )
 from ..formula import ModelData, columns
 from ..formula.reading import aligned
-from ..inference.uncertainty import Uncertainty
+from ..inference.uncertainty import NoLimits, Uncertainty
 from ..inference.uncertainty.methods import COLUMNS
 from ..series.exceedances import UNEVEN
 from ..series.recurrence import Recurrence
@@ -90,14 +90,17 @@ def check_groups(name: Any, codes: Array, seen: Array, expected: Array, what: st
 
 
 def level_table(
-    span: Span,
+    spans: Sequence[Span],
     groups: pd.Series | None,
     size: int,
     periods: Array,
     rule: Recurrence,
     how: Uncertainty,
 ) -> pd.DataFrame:
-    """Return the levels of each group, and then of all. Those short of a threshold are NaN."""
+    """Return the levels of each group, and then of all. Those short of a threshold are NaN.
+
+    The first of ``spans`` gives the estimates and the last the limits.
+    """
     masks = {ALL: np.ones(size, dtype=bool)}
     if groups is not None:
         codes = groups.cat.codes.to_numpy()
@@ -105,10 +108,17 @@ def level_table(
     hazards, tables, short = rule.hazard(periods), [], []
     for label, mask in masks.items():
         table = pd.DataFrame({"period": periods} | dict.fromkeys(COLUMNS, np.nan))
-        tail, years = span(mask)
+        tail, years = spans[0](mask)
         most = tail.span_reach(years) if years.any() else 0.0
         if (found := hazards <= most).any():
-            table.loc[found, COLUMNS] = tail.span_levels(hazards[found], years, how).to_numpy()
+            last = tail if len(spans) == 1 else spans[-1](mask)[0]
+            band = last.span_levels(hazards[found], years, how).to_numpy(copy=True)
+            if last is not tail:
+                band[:, 0] = tail.span_levels(hazards[found], years, NoLimits(how.alpha))[
+                    "estimate"
+                ]
+                band[:, 1], band[:, 2] = band[:, :2].min(axis=1), band[:, ::2].max(axis=1)
+            table.loc[found, COLUMNS] = band
         if not found.all() and groups is None:
             raise DataError(
                 f"A return period of {periods.min():g} has no level beyond the highest threshold, "

@@ -238,7 +238,8 @@ class UnivariateResults(LikelihoodResults, Levels):
             ``"season"``. A group's level is passed *within that group* once in the period. At any
             level, the groups' chances of a year without a passage multiply to that of the whole.
         alpha, method, recurrence, **options
-            As for :meth:`return_level`.
+            As for :meth:`return_level`. With smooths, profile and delta limits come from a refit
+            with less smoothing, so that they allow for the bias in seasons that have few storms.
 
         Returns
         -------
@@ -266,9 +267,9 @@ class UnivariateResults(LikelihoodResults, Levels):
         self._recall_failure()
         self._check_record(groups)
         weights = self.model._exposure.weights(record.nobs) / self.model._rows_a_year()
-        return overall.level_table(
-            partial(self._span, weights), groups, record.nobs, years, rule, how
-        )
+        relaxed = self if isinstance(how, Draws) else self._undersmoothed()
+        spans = [partial(res._span, weights) for res in dict.fromkeys([self, relaxed])]
+        return overall.level_table(spans, groups, record.nobs, years, rule, how)
 
     def _check_record(self, groups: pd.Series | None) -> None:
         """Warn of what the record says against levels over its rows, or over groups of them."""

@@ -91,3 +91,12 @@ def uneven_peaks(about: dict[str, Any], times: pd.Index, sizes: Array) -> list[s
         if np.any(means.var(axis=0)[varied] > min(0.1 + chance, 0.6) * sizes.var(axis=0)[varied]):
             doubts.append(UNEVEN_PEAKS.format(name))
     return doubts
+
+
+def uneven_phases(phases: dict[str, Array]) -> list[str]:
+    """Say if peaks favour one side of a cycle, such as a year or the compass (Rayleigh's test)."""
+    return [
+        UNEVEN_PEAKS.format(f"{name!r} value")
+        for name, x in phases.items()
+        if len(x) * abs(np.mean(np.exp(2j * np.pi * x))) ** 2 > -np.log(UNEVEN)
+    ]

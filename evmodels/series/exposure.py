@@ -280,7 +280,7 @@ def of_rows(table: Any, times: pd.Index, kept: Array, storms: bool = False) -> E
     if about.get(origin.KIND) == "blocks":
         return of_blocks(table, times, kept)
     if about:
-        return _of_peaks(about, len(table), int(kept.sum()))
+        return _of_peaks(about, len(table))
     check_epoch(times)
     in_rows = Clock(np.arange(len(times)), np.flatnonzero(kept).astype(float), None)
     if not is_time_index(times):
@@ -295,7 +295,7 @@ def of_rows(table: Any, times: pd.Index, kept: Array, storms: bool = False) -> E
     return of_record(clock, np.ones(len(times), dtype=bool), None, masked, every=not storms)
 
 
-def _of_peaks(about: dict[str, Any], rows: int, kept: int) -> Exposure:
+def _of_peaks(about: dict[str, Any], rows: int) -> Exposure:
     if rows != about["count"]:
         reason = (
             f"the table has {rows} rows of the {about['count']} peaks that were found, so the "

@@ -52,8 +52,10 @@ class Times:
                 f"The time index has no stamp (NaT) at rows "
                 f"{listing(np.flatnonzero(index.isna()))}. Drop them with data[data.index.notna()]."
             )
-        stamps, calendar = dates_of(index), calendars.calendar_of(index)
-        return cls(stamps, calendars.microseconds(index) if calendar else stamps.asi8, calendar)
+        if calendar := calendars.calendar_of(index):
+            return cls(*calendars.read(index), calendar)
+        stamps = dates_of(index)
+        return cls(stamps, stamps.asi8, None)
 
     def take(self, rows: Any) -> Times:
         """Select rows by position."""

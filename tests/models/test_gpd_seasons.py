@@ -180,7 +180,7 @@ def test_overall_levels_without_covariates_and_of_blocks():
         assert_allclose(res.overall_level([10, 100]), res.return_level([10, 100]), rtol=1e-6)
     months = evm.block_extremes(RAIN["rain"], "month")
     months = months[(months["month"] > 4) | (months["year"] % 2 == 0)]
-    res = evm.GEV.from_formula("rain ~ s(month, cyclic=12)", months).fit()
+    res = evm.GEV.from_formula("rain ~ s(month, cyclic=12, lam=0.01)", months).fit()
     same = res.design_life_level(0.01, {"month": range(1, 13)}, years=1)
     assert_allclose(res.overall_level(100).iloc[:, 1:], same.iloc[:, 2:], rtol=1e-6)
     drawn = res.overall_level(100, method="bootstrap", nboot=30, rng=0).iloc[0]
@@ -202,6 +202,36 @@ def test_a_constant_rate_that_the_data_contradict_warns(sea):
     with pytest.warns(evm.DataWarning, match="between the groups") as caught:
         evm.GPD(sea["hs"], 3, run=0).fit().overall_level(100, by="season")
     assert len(caught) == 2  # of the rate, and of the size
+
+
+def test_sectors_of_undated_peaks():
+    rng = np.random.default_rng(0)
+    angle = rng.vonmises(0, 1.5, 3000)
+    hs = 2 + np.exp(0.5 * np.cos(angle)) * rng.exponential(size=len(angle))
+    table = pd.DataFrame({"hs": hs, "dir": np.degrees(angle) % 360, "north": np.cos(angle) > 0})
+    res = evm.GPD.from_formula("hs ~ s(dir, cyclic=360)", table, 2, years=100).fit()
+    found = res.overall_level(10, by="north", recurrence="mean")
+    for row in found.itertuples():
+        inside = (table["north"] == row.north) | (row.north == "all")
+        for level, side in ((row.lower, 1), (row.upper, -1)):
+            storms = np.exp((2 - level) / np.exp(0.5 * np.cos(angle[inside]))).sum()
+            assert side * (storms / 100 - 1 / 10) > 0
+    with pytest.warns(evm.DataWarning, match="more often in some 'dir' values"):
+        res.design_life_level(0.1, {"dir": range(360)}, years=1)
+
+
+def test_limits_allow_for_a_season_that_the_smoothing_hides(sea):
+    res = evm.GPD.from_formula(f"hs ~ {SEASON}", sea[:"1812"], 3, run=0, rate=SEASON).fit()
+    held = evm.GPD.from_formula(
+        f"hs ~ s(day, cyclic=366, lam={float(res.smooths['lam'].item())!r})",
+        sea[:"1812"],
+        3,
+        run=0,
+        rate=SEASON,
+    ).fit()
+    found, narrow = (x.overall_level(100, by="season").iloc[2] for x in (res, held))
+    assert_allclose(found["estimate"], narrow["estimate"], rtol=1e-5)
+    assert found["lower"] < narrow["lower"]
 
 
 def test_groups_that_have_no_level_or_no_column(seasonal):

@@ -102,6 +102,14 @@ def test_a_trend_is_drawn_in_any_year(start):
     assert figure.axes[0].lines[-1].get_xdata()[0] == int(start)
 
 
+def test_each_cell_of_a_grid_finds_its_own_storms():
+    x = record(np.random.default_rng(0).exponential(5, 3600), "360_day", "D")
+    grid = xr.concat([x, x.where(x["time"].dt.year != 1953) * 2], "site").chunk(site=1)
+    found = evm.fit_many(evm.GPD, grid, threshold="auto", run="2D").return_level(100)["estimate"]
+    single = [evm.GPD(cell.compute(), "auto", run="2D").fit().return_level(100) for cell in grid]
+    assert_allclose(found.squeeze(), pd.concat(single)["estimate"])
+
+
 def test_masked_steps_are_not_exposure():
     days = record(np.random.default_rng(0).exponential(5, 365 * 30), "noleap", "D")
     summers = days.where(days["time"].dt.season == "JJA")

@@ -325,6 +325,11 @@ class ACER(Model):
 
         chosen = self._chooses and k is None
         order = cascade.lowest_converged(cascade.CANDIDATES, judge) if chosen else order
+        while chosen and order > 2:  # a short record may not bear the order that it needs
+            with suppress(DataError):
+                fitted(order)
+                break
+            order //= 2
         res = (ACERResults if len(names) == 1 else ACERPairResults)(self, fitted(order))
         if chosen and order != self.k[0]:
             res.notes.append(f"k = {order} was chosen, as the cascade has not converged below it.")
