@@ -53,8 +53,8 @@ def fit_many(
         Show a progress bar when the work is long.
     **keywords
         Those of the model and of its ``fit``, such as ``scale="year"`` or ``fixed={"shape": 0}``.
-        For those models, ``threshold`` and ``per_year`` may also have a value for each series: a
-        Series, dict, array or DataArray.
+        For those models, ``threshold``, ``per_year`` and ``years`` may have a value for each
+        series: a Series, dict, array or DataArray.
 
     Returns
     -------

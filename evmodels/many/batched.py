@@ -47,8 +47,10 @@ class Sample:
             self.threshold = np.broadcast_to(check_level(spec.keywords["threshold"]), len(self.y))
         #: The ``per_year`` of each series, if they were given their own.
         self.per_year: Array | None = None
-        if spec.per_year_column is not None:
-            self.per_year = panel.column(spec.per_year_column).to_numpy(float)[panel.edges[:-1]]
+        if "per_year" in spec.own_columns:
+            self.per_year = panel.column(spec.own_columns["per_year"]).to_numpy(float)[
+                panel.edges[:-1]
+            ]
         self.owner, self.rows = panel.owner, panel.counts
         if not self.kept.all():
             self.y, self.owner = self.y[self.kept], self.owner[self.kept]

@@ -195,8 +195,9 @@ class GridResults(ManyResults):
         fitted = question.call == "predict" and newdata is None and spec.examples
         new, coords, scalar = self._own_rows() if fitted else self._new_rows(newdata, own)
         question.check_columns([*new.variables, *(new.layout.like.shared or {})])
-        undated = not is_time_index(self._grid.layout.like.index) and not spec.per_year_column
-        if in_years and spec.has_threshold and undated and spec.keywords.get("per_year") is None:
+        undated = not is_time_index(self._grid.layout.like.index) and not spec.own_columns
+        stated = any(spec.keywords.get(name) is not None for name in ("per_year", "years"))
+        if in_years and spec.has_threshold and undated and not stated:
             raise DataError("Return levels need times along dim, or per_year passed to fit_many.")
         data = self._grid if question.needs_data else Grid.of({}, None, self._grid.layout.like)
         fields, rows = fitting.fields(spec), len(new.layout.like.index)

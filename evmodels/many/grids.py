@@ -129,14 +129,14 @@ def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) 
         spec.name_responses([k for k, x in data.items() if dim in x.dims and k not in others])
     for keyword in spec.varying_keywords:
         given = spec.keywords[keyword]
-        if not isinstance(given, xr.DataArray) or (keyword == "per_year" and dim in given.dims):
+        if not isinstance(given, xr.DataArray) or (keyword != "threshold" and dim in given.dims):
             raise DataError(
                 f"For a grid, {keyword} must be a number or a DataArray over the cells."
             )
         pool[spec.column_for(keyword, pool)] = given.reset_coords(drop=True)
 
     wanted = [*spec.response_variables, *spec.variables, *spec.named_columns, origin.BLOCK_START]
-    used = {name: pool[name] for name in (*wanted, spec.per_year_column or "") if name in pool}
+    used = {name: pool[name] for name in (*wanted, *spec.own_columns.values()) if name in pool}
     check_aligned(*used.values(), *([data[dim]] if dim in data.coords else []))
     own = {k: x for k, x in used.items() if x.dims != (dim,) or k in spec.response_variables}
     index = data.get_index(dim)

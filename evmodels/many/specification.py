@@ -96,7 +96,8 @@ class Specification:
         self.namespace, self.batched = Namespace(), False
         self.names: list[str] | None = None
         self.predicted: list[str] | None = None
-        self.per_year_column: str | None = None
+        #: The columns from which ``per_year`` and ``years`` are read, if each series has its own.
+        self.own_columns: dict[str, str] = {}
 
     def find_threshold(self, columns: Any) -> None:
         """Tell ``threshold="auto"`` from the name of one of the data's columns."""
@@ -154,7 +155,7 @@ class Specification:
     @property
     def varying_keywords(self) -> list[str]:
         """The keywords that were given a value for each series."""
-        given = {name: self.keywords.get(name, 0) for name in ("threshold", "per_year")}
+        given = {name: self.keywords.get(name, 0) for name in ("threshold", "per_year", "years")}
         varying = [k for k, x in given.items() if isinstance(x, Mapping) or np.ndim(x)]
         return varying if self.univariate else []
 
@@ -163,17 +164,15 @@ class Specification:
         name = keyword
         while name in taken:
             name += "_"
-        if keyword == "per_year":
-            self.per_year_column, self.keywords[keyword] = name, None
+        if keyword != "threshold":
+            self.own_columns[keyword], self.keywords[keyword] = name, None
         else:
             self.keywords[keyword] = name
         return name
 
     def keywords_for(self, frame: pd.DataFrame) -> dict[str, Any]:
         """Return the constructor's keywords for one series."""
-        if self.per_year_column is None:
-            return self.keywords
-        return self.keywords | {"per_year": float(frame[self.per_year_column].iloc[0])}
+        return self.keywords | {k: float(frame[x].iloc[0]) for k, x in self.own_columns.items()}
 
     def is_label(self, name: str) -> bool:
         """Whether a column only stands in ``C()``."""

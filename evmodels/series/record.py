@@ -84,9 +84,12 @@ class Clock:
                 "day and the month exchanged. If so, read them with dayfirst=True.",
                 DataWarning,
             )
-        position = sampling.times.days * (sampling.per_year / times.year_days)
-        if not len(sampling.irregular):  # months and local days are whole steps
-            position = np.r_[0.0, np.cumsum(np.rint(np.diff(position)))]
+        if len(sampling.irregular):
+            position = sampling.times.days * (sampling.per_year / times.year_days)
+        else:  # months and local days are whole steps
+            steps = np.ones(len(sampling.stamps))
+            steps[sampling.gaps] += sampling.gap_steps
+            position = np.cumsum(steps) - 1
         position = position if new.all() else position[np.cumsum(new) - 1]
         return cls(np.arange(len(index)) if order is None else order, position, sampling)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import calendar
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -73,10 +72,12 @@ class Times:
         """The mean number of days in a year."""
         return calendars.year_days(self.calendar)
 
-    @cached_property
+    @property
     def days(self) -> Array:
         """The days since the first. A difference in nanoseconds holds only 292 years."""
         day = np.timedelta64(1, "D") // np.timedelta64(1, self.stamps.unit)
+        if int(self.ticks.max()) - int(self.ticks.min()) < 2**63:
+            return (self.ticks - self.ticks[0]) / day
         whole, part = np.divmod(self.ticks, day)
         return (whole - whole[0]) + (part - part[0]) / day
 
@@ -122,7 +123,8 @@ class Sampling:
     @property
     def gap_steps(self) -> Array:
         """The number of steps that are absent in each gap."""
-        days = self.times.days[self.gaps] - self.times.days[self.gaps - 1]
+        ends = self.times.take(np.r_[0, self.gaps - 1, self.gaps]).days[1:].reshape(2, -1)
+        days = ends[1] - ends[0]
         return np.maximum(np.rint(days / self.times.year_days * self.per_year) - 1, 1).astype(int)
 
     def require_regular(self) -> Sampling:

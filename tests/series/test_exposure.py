@@ -175,3 +175,13 @@ def test_the_doubts_of_peaks_survive_a_file(winters, tmp_path):
     found.to_parquet(tmp_path / "peaks.parquet")
     with pytest.warns(evm.DataWarning, match="gaps"):
         level(evm.GPD(pd.read_parquet(tmp_path / "peaks.parquet")))
+
+
+def test_each_of_many_lists_has_its_own_years():
+    table = pd.DataFrame({"x": noise(range(300)), "site": np.repeat(["a", "b"], [100, 200])})
+    many = evm.fit_many(evm.GPD, table, "x ~ 1", by="site", threshold=0, years={"a": 5, "b": 50})
+    right = [
+        level(evm.GPD(table["x"][:100], 0, per_year=20)),
+        level(evm.GPD(table["x"][100:], 0, per_year=4)),
+    ]
+    assert_allclose(many.return_level(100)["estimate"], right)

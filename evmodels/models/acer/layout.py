@@ -29,6 +29,8 @@ FEWEST_REALIZATIONS, BLOCKS = 8, 20
 MOST_UNITS = 200
 #: Gaps are bridged by default at an order at which they would take this share of the windows.
 _LOSS = 0.1
+#: Gaps that take less of the time than this are not examined, which spares a long record.
+_FEW_ABSENT = 0.015
 
 
 @dataclass(frozen=True)
@@ -210,7 +212,7 @@ def _exposure(
         return found.stated(nobs, per_year), doubts
     sampling, present = samplings[0], np.ones(source.rows, dtype=bool)
     found = replace(found, reason=f"a step of {sampling.step}")
-    if sampling.absent or nobs < source.rows:
+    if nobs < (1 - _FEW_ABSENT) * (source.rows + sampling.absent):
         clock = Clock.of(source.times)
         if not is_dask(source.data):
             present = ~np.any([pd.isna(x) | np.ma.getmaskarray(x) for x in source.data], axis=0)

@@ -51,15 +51,13 @@ class BivariatePOTResults(FamilyResults, PairResults):
 
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         if self.model.run is None:
-            self._warn_of_rows()
-            return super()._level_tables(periods, newdata, *choice)
+            return self._of_rows(super()._level_tables(periods, newdata, *choice))
         self._chosen_rows(newdata, "The return level")
         return [self._univariate(j)._level_tables(periods, newdata, *choice)[0] for j in (0, 1)]
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         if self.model.run is None:
-            self._warn_of_rows()
-            return super()._period_tables(levels, newdata, *choice)
+            return self._of_rows(super()._period_tables(levels, newdata, *choice))
         points, rows, _ = self._at_points(levels, newdata)
         tables = []
         for j, fit in enumerate(map(self._univariate, (0, 1))):
@@ -69,11 +67,12 @@ class BivariatePOTResults(FamilyResults, PairResults):
             tables.append(tail.return_periods(points[:, j], choice[0], how).set_axis(rows.index))
         return tables
 
-    def _warn_of_rows(self) -> None:
-        """Say why each response's own levels, which count rows, may be wrong."""
+    def _of_rows(self, tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+        """Pass on each response's own answers, which count rows, with any warning against that."""
         self.model._check_peaks([0, 1], "either")
         if self._storms is not None:
             warn(CLUSTERS.format(""), DataWarning)
+        return tables
 
     def _univariate(self, j: int) -> GPDResults:
         return margin_fit(self, j, self.model._sign, self.model._levels[j])
