@@ -127,8 +127,10 @@ def rows_per_year(sample: Sample, usable: Array) -> tuple[Array, Array, list[tup
     for series, (own, _) in found:
         known = own.per_year is not None
         per_year[series], unknown[series] = (own.per_year, "") if known else (np.nan, own.reason)
-        if sample.threshold is not None and own.is_lopsided:
+        blocks = sample.threshold is None and not spec.examples and own.balance is not None
+        if blocks or (sample.threshold is not None and own.is_lopsided):
+            check = own.block_doubts if blocks else own.seasonal_doubts
+            values = sample.upper if blocks else sample.passed
             for i in series:
-                passed = sample.passed[ends[i] - sample.rows[i] : ends[i]]
-                doubted += [(i, note) for note in own.seasonal_doubts(passed)]
+                doubted += [(i, x) for x in check(values[ends[i] - sample.rows[i] : ends[i]])]
     return per_year, unknown, doubted

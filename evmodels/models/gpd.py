@@ -214,7 +214,6 @@ class GPDResults(UnivariateChecks, UnivariateResults):
 
     @property
     def _doubts(self) -> list[str]:
-        """What the record says against the assumptions that turn the fit into return levels."""
         return [*self.model._exposure.doubts, *self.model._rate_doubts, *self._peak_doubts]
 
     def _hazards(self, passed: Array) -> Array:
@@ -274,7 +273,7 @@ class GPDResults(UnivariateChecks, UnivariateResults):
         return [*super()._tables(alpha), first.rename_axis("Exceedance"), *rest]
 
     def _remarks(self) -> list[str]:
-        notes = super()._remarks() + self._doubts
+        notes = super()._remarks()
         if self.model._chosen:
             notes.append(f"The threshold {self.model._chosen}. Intervals take it as given.")
         if self.model._rate.poisson and self.model.per_year is not None:

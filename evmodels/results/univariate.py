@@ -13,7 +13,7 @@ from .. import plots
 from .._typing import Array, Figure, Number, Seed
 from ..base.univariate import UnivariateModel
 from ..distributions.margins import Margin, Parametric
-from ..errors import DataError, check_between, check_limit, warn
+from ..errors import DataError, DataWarning, check_between, check_limit, warn
 from ..formula.columns import as_frame
 from ..formula.keywords import read_numbers
 from ..inference import batch
@@ -132,8 +132,16 @@ class UnivariateResults(LikelihoodResults, Levels):
         """The fitted tail at ``newdata``, which must be given if the tail depends on any column."""
         return self._tail_at(self._chosen_rows(newdata, what))
 
+    @property
+    def _doubts(self) -> list[str]:
+        """What the record says against the assumptions that turn the fit into return levels."""
+        model = self.model
+        return [] if model._varies else model._exposure.block_doubts(model._sign * model._values())
+
     def _tail_at(self, rows: Rows) -> FittedTail:
         model = self.model
+        for doubt in self._doubts:
+            warn(doubt, DataWarning)
 
         def margin(eta: list[Number], floor: Array) -> Margin:
             return Parametric(model.data.names[0], model._sign, model.distribution, eta)
@@ -362,7 +370,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         ]
 
     def _remarks(self) -> list[str]:
-        notes = super()._remarks()
+        notes = super()._remarks() + self._doubts
         if self.method == "lmoments":
             notes.append(
                 "The estimates are by L-moments. The log-likelihood is evaluated at them and is "

@@ -38,7 +38,9 @@ def _fields(data: Any, index: pd.Index) -> Iterator[tuple[Any, pd.Index]]:
     if not isinstance(index, pd.RangeIndex):
         yield from ((name, index.get_level_values(j)) for j, name in enumerate(index.names))
     if isinstance(data, pd.DataFrame):
-        yield from ((data.columns[j], pd.Index(data.iloc[:, j])) for j in _candidates(data))
+        for j in _candidates(data):
+            column = data.iloc[:, j]
+            yield data.columns[j], pd.Index(column, dtype=column.dtype)
 
 
 def _candidates(frame: pd.DataFrame) -> list[int]:

@@ -118,8 +118,10 @@ class Exposure:
     def balance(self) -> Array | None:
         """A weight for each row that gives every month its due; None if that cannot be known."""
         if self.extremes and self.times is not None and is_time_index(self.times):
+            if self.per_year not in range(2, 13):
+                return None
             month = dates_of(self.times).month.to_numpy()
-            if self.times.hasnans or not 1 < len(np.unique(month)) == self.per_year:
+            if self.times.hasnans or len(np.unique(month)) != self.per_year:
                 return None
             return len(month) / self.per_year / np.bincount(month)[month]  # blocks of some months
         if self.months is None or self.clock is None or self.clock.sampling is None:
@@ -158,18 +160,33 @@ class Exposure:
             "year_shares": np.bincount(stamps.year - stamps[0].year, shares).round(6).tolist(),
         }
 
+    def _tilt(self, passed: Array) -> float | None:
+        """The rate of ``passed`` with each month's due, over the plain one; None if near 1."""
+        if self.balance is None or not passed.any():
+            return None
+        ratio, error = self.balance[passed].mean(), self.balance.std() / np.sqrt(passed.sum())
+        return None if abs(ratio - 1) < max(0.07, 2 * error) else float(ratio)
+
+    def block_doubts(self, upper: Array) -> list[str]:
+        """Say if the blocks that are missing are those of rough seasons, or of calm ones."""
+        if self.balance is None or np.ptp(self.balance) < 0.1:
+            return []
+        if (ratio := self._tilt(upper > np.quantile(upper, 0.8))) is None:
+            return []
+        return [
+            "The blocks cover some seasons better than others. Counted month by month, the most "
+            f"extreme fifth come {ratio:.2f} times as often as the fit takes them to. Add the "
+            "season to the formula, and use overall_level."
+        ]
+
     def seasonal_doubts(self, passed: Array, rows: bool = False) -> list[str]:
         """Say if the gaps favour the seasons in which rows have ``passed``, or the others.
 
         The remedy is in ``years``, or for a model that has no such keyword in ``rows`` a year.
         """
-        if not self.is_lopsided or not passed.any():
+        if not self.is_lopsided or (ratio := self._tilt(passed)) is None:
             return []
-        assert self.months is not None and self.balance is not None
-        weights = self.balance[passed]
-        ratio, error = weights.mean(), self.balance.std() / np.sqrt(len(weights))
-        if abs(ratio - 1) < max(0.07, 2 * error):
-            return []
+        assert self.months is not None
         years = self.months.sum()
         per_year = (self.per_year or np.nan) * ratio
         remedy = f"per_year={per_year:.5g}" if rows else f"years={years / ratio:.4g}"

@@ -185,3 +185,19 @@ def test_each_of_many_lists_has_its_own_years():
         level(evm.GPD(table["x"][100:], 0, per_year=4)),
     ]
     assert_allclose(many.return_level(100)["estimate"], right)
+
+
+def test_monthly_maxima_that_lack_most_winters_warn_and_the_advice_is_right():
+    time = pd.date_range("1801", "2000-12-31", freq="MS")
+    cold = np.cos((time.month.to_numpy() - 1) * np.pi / 6)
+    x = 3 * cold + np.random.default_rng(0).gumbel(size=len(time))
+    table = pd.DataFrame({"x": x, "cold": cold}, time)[(cold < 0.4) | (time.year % 4 == 0)]
+    res = evm.GEV(table["x"]).fit()
+    with pytest.warns(evm.DataWarning, match="cover some seasons better"):
+        res.return_level(100)
+    assert "cover some seasons" in " ".join(res.summary().notes)
+    with pytest.warns(evm.DataWarning, match="cover some seasons better"):
+        evm.fit_many(evm.GEV, table[["x"]])
+    found = evm.GEV.from_formula("x ~ cold", table).fit(fixed={"shape": 0}).overall_level(100)
+    truth = np.log(np.exp(3 * cold[:12]).sum() / -np.log(0.99))
+    assert_allclose(found["estimate"], truth, rtol=0.03)
