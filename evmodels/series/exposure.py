@@ -68,11 +68,16 @@ class Exposure:
 
     def contradiction(self, per_year: float) -> str:
         """Return a message if the data establish another ``per_year`` than this one, or ``""``."""
-        if self.per_year is None or not self.reason or self.doubts:
+        if self.per_year is None or not self.reason:
             return ""
-        if self.is_lopsided:
-            return ""  # it may be what seasonal_doubts advised
-        if abs(per_year / self.per_year - 1) <= 0.02:
+        low = high = 1.0  # the multiples of it that a doubt may have advised
+        if self.doubts and self.observed is not None:
+            if self.observed.kind in ("events", "changing"):  # these have no one step
+                return ""
+            low = self.observed.steps.sum() / (self.observed.steps.sum() + self.observed.gaps.sum())
+        if self.is_lopsided and self.balance is not None:
+            low, high = min(low, self.balance.min()), self.balance.max()
+        if 0.98 * low <= per_year / self.per_year <= 1.02 * high:
             return ""
         return (
             f"per_year={per_year:g} is used, but the data have {self.per_year:.4g} rows a year "

@@ -201,3 +201,16 @@ def test_monthly_maxima_that_lack_most_winters_warn_and_the_advice_is_right():
     found = evm.GEV.from_formula("x ~ cold", table).fit(fixed={"shape": 0}).overall_level(100)
     truth = np.log(np.exp(3 * cold[:12]).sum() / -np.log(0.99))
     assert_allclose(found["estimate"], truth, rtol=0.03)
+
+
+@pytest.mark.parametrize("lack", ["a winter", "selected rows", "most winters"])
+def test_gaps_do_not_excuse_a_per_year_of_days_for_hours(winters, lack):
+    time = winters.index
+    kept = {
+        "a winter": (time.year > 2002) | (time.month > 2),
+        "selected rows": time.day < 20,
+        "most winters": (time.year < 2004) | time.month.isin([6, 7, 8]),
+    }[lack]
+    for call in (evm.GPD, evm.peaks, lambda x, k, **given: evm.ACER(x, k, **given)):
+        with pytest.warns(evm.DataWarning, match="per_year=365 is used"):
+            call(winters[kept], 3, per_year=365)

@@ -231,17 +231,18 @@ def _exposure(
             )
         else:
             trading = record.observed.kind == "trading"
-            found = replace(record if trading else found, clock=None, observed=None)
+            found = replace(record, per_year=record.per_year if trading else found.per_year)
             doubts += record.doubts
             if record.is_lopsided and not is_dask(source.data):
                 heights = np.where(present, sign * source.data[0], -np.inf)
                 passed = heights > np.quantile(heights[present], 0.98)
                 doubts += record.seasonal_doubts(passed, rows=True)
+    bare = replace(found, doubts=tuple(doubts), clock=None, observed=None)
     if per_year is None:
-        return replace(found, doubts=tuple(doubts)), doubts
-    stated = found.stated(nobs, per_year)
+        return bare, doubts
+    stated = bare.stated(nobs, per_year)
     # A record shorter than a year may have a unit of its own.
-    whole = source.rows >= sampling.per_year and not doubts
+    whole = source.rows >= sampling.per_year
     return stated, [doubt] if whole and (doubt := found.contradiction(per_year)) else []
 
 
