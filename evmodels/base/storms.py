@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ..errors import DataWarning, listing, warn
+from ..formula.keywords import sign_of
 from ..series import origin
 from ..series.clustering import Storms
 from ..series.storms import Runs
@@ -32,7 +33,7 @@ class StormModel(Model):
         if run is not None:
             Runs.of(self._exposure.storm_clock(), run)
         if about := origin.described(table, "peaks"):
-            sign, own = (1 if about["extreme"] == "max" else -1), list(map(str, about["columns"]))
+            sign, own = sign_of(about["extreme"]), list(map(str, about["columns"]))
             self._kept_from = {
                 j: float(np.max(sign * used)) if origin.selected(table, name) else -np.inf
                 for j, name in enumerate(self.data.names)

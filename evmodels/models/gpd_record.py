@@ -39,8 +39,18 @@ class ThresholdModel(UnivariateModel):
     _about: dict[str, Any] | None = None
     _chosen = ""
 
-    def _read(self, endog: Any, threshold: Any, formulas: dict[str, str], **given: Any) -> None:
-        table, run = table_of(endog), given["run"]
+    def _read(
+        self,
+        endog: Any,
+        threshold: Any,
+        formulas: dict[str, str],
+        *,
+        run: Any,
+        per_year: float | None,
+        years: float | None,
+        missing: str,
+    ) -> None:
+        table = table_of(endog)
         about = origin.described(table, "peaks")
         if inherited := threshold is None:
             threshold = _threshold_of_peaks(endog, table)
@@ -50,14 +60,12 @@ class ThresholdModel(UnivariateModel):
         if isinstance(threshold, Quantile):
             formulas["threshold"] = threshold.formula
         extra = {"threshold": threshold} if varies else None
-        record = prepare(
-            endog, formulas=formulas, extra=extra, missing=given["missing"], groups=True
-        )
+        record = prepare(endog, formulas=formulas, extra=extra, missing=missing, groups=True)
         self.record = self.data = record
         if about and not record.others and isinstance(table, pd.DataFrame):
             record.others = labels_of(table, {*record.names}, record.kept)
         infer = partial(exposure.of_rows, storms=run is not None)
-        self._exposure = read_exposure(record, table, infer, given["per_year"], given["years"])
+        self._exposure = read_exposure(record, table, infer, per_year, years)
         if automatic:
             threshold = automatic_threshold(table, record, self._exposure, self.extreme, run)
             self._chosen = "was chosen by select_threshold"
