@@ -39,22 +39,16 @@ PROCESSES = {
         np.log(EFFECTIVE / YEARLY),
     ),
     "Student t(4)": (lambda rng, n: rng.standard_t(4, n), DAYS, stats.t.isf(YEARLY / DAYS, 4)),
-    "lognormal": (
-        lambda rng, size: rng.lognormal(0, 0.5, size),
-        DAYS,
-        np.exp(stats.norm.isf(YEARLY / DAYS) / 2),
-    ),
 }
 #: The process, years, k, tail, samples and bootstrap size. The first has all the defaults.
 STUDIES = [
-    ("published", 20, 1, "gumbel", 500, 1000),
-    ("published", 20, 2, "gumbel", 500, 200),
-    ("published", 8, 1, "gumbel", 200, 200),
-    ("max-autoregressive", 20, 2, "gumbel", 200, 200),
-    ("max-autoregressive", 20, 1, "gumbel", 100, 200),
+    ("published", 20, 1, None, 500, 1000),
+    ("published", 20, 2, None, 500, 200),
+    ("published", 8, 1, None, 200, 200),
+    ("max-autoregressive", 20, 2, None, 200, 200),
+    ("max-autoregressive", 20, 1, None, 100, 200),
     ("Student t(4)", 20, 1, "general", 200, 200),
     ("Student t(4)", 20, 1, "gumbel", 100, 200),
-    ("lognormal", 20, 2, "gumbel", 200, 200),
 ]
 
 

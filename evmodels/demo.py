@@ -12,7 +12,8 @@ def main() -> None:
     parser.add_argument("figure", nargs="?", default="marathon.png", help="the file to write")
     figure = parser.parse_args().figure
     races = evm.datasets.load("nyc_marathon").query("year >= 1979")
-    res = evm.RestrictedLogistic.from_formula(["men ~ s(year)", "women ~ s(year)"], races).fit()
+    trends = ["men ~ year", "women ~ year"]
+    res = evm.RestrictedLogistic.from_formula(trends, races, c="ordered").fit()
     print(res.summary())
     res.plot_diagnostics().savefig(figure)
     print(f"The diagnostic plots are in {figure}")

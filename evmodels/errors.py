@@ -8,7 +8,9 @@ import inspect
 import numbers
 import os
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -20,6 +22,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 #: The package's own files, and NumPy's, whose ``errstate`` decorator adds frames between them.
 _INSIDE = tuple(os.path.dirname(file) + os.sep for file in (__file__, np.__file__))
+
+#: A record of up to so many values is short, and its failed fit gets this advice.
+SHORT = 100
+SHORT_RECORD = " In so short a record, shape_penalty=True usually gives a sound fit."
 
 
 class DataError(ValueError):
@@ -68,12 +74,29 @@ class ExtrapolationWarning(UserWarning):
     """
 
 
+#: Where this thread or task puts its warnings instead of issuing them, if it holds them back.
+_HELD: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[Warning]]:
+    """Collect the package's warnings. Unlike Python's filters, this touches no other thread."""
+    held: list[Warning] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     """Issue a warning that points at the user's line."""
+    if (held := _HELD.get()) is not None:
+        return held.append(category(message))
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    return warnings.warn(message, category, stacklevel=level)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

@@ -14,46 +14,50 @@ import pandas as pd
 
 import evmodels as evm
 
-everything = evm.datasets.load("nyc_marathon")
-races = everything.query("year >= 1979")
-res = evm.RestrictedLogistic.from_formula(["men ~ s(year)", "women ~ s(year)"], races).fit()
+races = evm.datasets.load("nyc_marathon").query("year >= 1979")
+lines = ["men ~ year", "women ~ year"]
+res = evm.RestrictedLogistic.from_formula(lines, races, c="ordered").fit()
 print(res.summary())
 
 # %% [markdown]
-# The men's smooth has shrunk to a straight line (one degree of freedom), while the women's bends.
-# `s = 1` would be the weakest dependence that the boundary `c` allows.
+# `c="ordered"` gives each margin its own scale and shape. Here they lie so far apart that the
+# order needs no boundary, and `c` is 0. `s = 1` would be independence.
 #
 # In the diagnostics, the points should stay within the grey envelopes. "Joint" is the women's time
 # given the men's, which tests the dependence and not the margins.
 
 # %%
 figure = res.plot_diagnostics()
+print(res.gof(39, rng=1, progress=False))
 
 # %% [markdown]
-# ## Is the smooth needed?
+# ## Do the trends bend?
 #
-# `compare_lr_test` refits the smaller model with the same smoothing of the likelihood, `h`.
-
-# %%
-lines = ["men ~ year", "women ~ year"]
-linear = evm.RestrictedLogistic.from_formula(lines, races).fit()
-print(res.compare_lr_test(linear))
-
-# %% [markdown]
-# ## What the order costs
-#
-# The summary says that `c="margins"`, with one shape for both margins, costs much fit. `c="free"`
-# lets the shapes differ, and no longer guarantees the order. How much does that matter for the
-# times that are beaten once in 20 years, at the standard of 2019?
+# With smooths, the men's stays a straight line (one degree of freedom) and the women's bends. But
+# it then runs along the fastest times, and the fit warns that the women's shape is irregular. The
+# evidence for the bend is modest, so we keep the lines.
 
 # %%
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", evm.ConvergenceWarning)  # the notes say the same
-    free = evm.RestrictedLogistic.from_formula(lines, races, c="free").fit()
-print(*free.notes)
+    smooths = ["men ~ s(year)", "women ~ s(year)"]
+    smooth = evm.RestrictedLogistic.from_formula(smooths, races, c="ordered").fit()
+print(smooth.smooths, *smooth.notes, smooth.compare_lr_test(res), sep="\n")
+figure = smooth.plot_trend()
+
+# %% [markdown]
+# ## The paper's tied margins
+#
+# `c="margins"` has one shape for both margins. The data reject that, and the fit says so. How much
+# does it matter for the times that are beaten once in 100 years, at the standard of 2019?
+
+# %%
 now = {"year": 2019}
-print(pd.concat({"margins": linear.return_level(20, now), "free": free.return_level(20, now)}))
-print("Chance that a woman wins outright:", f"{free.prob_order_broken(now).iloc[0]:.1g}")
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", evm.ConvergenceWarning)
+    tied = evm.RestrictedLogistic.from_formula(lines, races, c="margins").fit()
+    levels = {"ordered": res.return_level(100, now), "margins": tied.return_level(100, now)}
+print(*tied.notes, pd.concat(levels), sep="\n")
 
 # %% [markdown]
 # ## Joint probabilities
@@ -74,15 +78,5 @@ figure = res.plot_contours([5, 20, 100], newdata=now)
 # samples from the fitted model; use a thousand of them for a report.
 
 # %%
-boot = linear.bootstrap(40, rng=1, progress=False)
-print(pd.DataFrame({"sandwich": linear.bse, "bootstrap": boot.bse}))
-
-# %% [markdown]
-# ## The whole record
-#
-# With the 1970s, one scale no longer suits all years, and the women's P-P plot leaves its envelope.
-
-# %%
-smooths = ["men ~ s(year)", "women ~ s(year)"]
-whole = evm.RestrictedLogistic.from_formula(smooths, everything).fit()
-figure = whole.plot_pp("margins")
+boot = res.bootstrap(40, rng=1, progress=False)
+print(pd.DataFrame({"sandwich": res.bse, "bootstrap": boot.bse}))

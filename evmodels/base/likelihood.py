@@ -14,10 +14,13 @@ import pandas as pd
 from .._typing import Array, Number
 from ..distributions.links import IDENTITY, LOG, Link
 from ..errors import DataError, check_count, suggest
+from ..formula import ModelData
 from ..inference import engine
 from ..inference.engine import Fit, Start
+from ..inference.groups import Groups, Sandwich
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
+from .grouping import check_groups, read_groups
 from .model import Model
 
 
@@ -34,6 +37,8 @@ class LikelihoodModel(Model):
     _cached: tuple[str, ...] = ()
     #: Whether this is a model of a new sample, of which only the estimates are wanted.
     _replica = False
+    #: The groups of the fitted rows, if ``fit`` was given any.
+    _groups: Groups | None = None
 
     def _predictors(self) -> list[Predictor]:
         raise NotImplementedError
@@ -97,6 +102,69 @@ class LikelihoodModel(Model):
             vars(other).pop(cached, None)
         vars(other).update(changes)
         return other
+
+    # Groups of rows
+
+    @property
+    def _record(self) -> ModelData:
+        """Every row that stands for time, whether the likelihood describes it or not."""
+        return self.data
+
+    @property
+    def _fitted(self) -> Any:
+        """Which rows of the record those of ``data`` are."""
+        return slice(None)
+
+    def _grouped(self, groups: Groups | None) -> Self:
+        """The same model, with the rows of its record in groups."""
+        if groups is None:
+            return self
+        return self._with_groups(check_groups(Groups.of(groups.codes[self._fitted], groups.name)))
+
+    def _with_groups(self, groups: Groups) -> Self:
+        other = self._with_endog(self.data.endog)
+        other._replica, other._groups = self._replica, groups
+        return other
+
+    def _resampled(self, times: Array, fixed: Mapping[str, float]) -> Problem:
+        """The problem in which each row comes so many times. A replica may change itself for it."""
+        return self._problem(fixed).repeated(times)
+
+    def _influence(self, fit: Fit) -> Array:
+        """Each row's part in the error of the coordinates, with a row for each."""
+        if not fit.problem.count:
+            return np.zeros((self.data.nobs, 0))
+        return fit.problem.scores(fit.beta).T @ fit.inverse_curvature
+
+    def _prior_curvature(self, fit: Fit) -> Any:
+        """The information that a prior adds, beside the smooths' penalties."""
+        return 0.0
+
+    def _sandwich(self, fit: Fit) -> Sandwich:
+        assert self._groups is not None
+        bread, prior = fit.inverse_curvature, np.diag(fit.weights) + self._prior_curvature(fit)
+        return Sandwich.of(self._influence(fit), self._groups, bread @ prior @ bread)
+
+    def _dispersions(self, fit: Fit) -> Array:
+        """The factor by which the groups raise the variance of each smooth."""
+        sandwich = self._sandwich(fit)
+        return np.array([max(sandwich.inflation(p.columns), 1.0) for p in fit.problem.penalties])
+
+    def _pool(self, fit: Fit) -> float:
+        """Give a fit the covariance that allows for the groups; return their greatest leverage."""
+        assert self._groups is not None
+        sandwich, bread = self._sandwich(fit), fit.inverse_curvature
+        fit.dispersions = self._dispersions(fit) if fit.problem.penalties else 1.0
+        prior = np.diag(fit.problem.weights(fit.lams * fit.dispersions)) + self._prior_curvature(
+            fit
+        )
+        fit.unpooled, fit.freedom = fit.cov, self._groups.count - 1
+        fit.cov = sandwich.pooled + bread @ prior @ bread
+        return sandwich.leverage
+
+    def _row_llf(self, fit: Fit) -> Array:
+        """Each row's log-likelihood."""
+        return self._problem(fit.problem.fixed).each(fit.beta)
 
     def _checked(self, values: Any, what: str) -> dict[str, float]:
         """Check values given by name against the names and the ranges of the parameters."""
@@ -175,7 +243,18 @@ class LikelihoodModel(Model):
         starts = self._starts(problem.fixed)
         if start_params is not None:
             starts = [self._user_start(start_params, next(iter(starts)))]
-        return self._solve(problem, starts, check_count("maxiter", maxiter, 0), False)
+        fit = self._solve(problem, starts, check_count("maxiter", maxiter, 0), False)
+        # Smoothing that is chosen as for independent rows follows the noise that groups share.
+        for _ in range(8 if self._groups and fit.chosen else 0):
+            start = engine.propose(fit, self._dispersions(fit)) if fit.sound else None
+            if start is None or not (other := self._solve(problem, [start], maxiter, True)).sound:
+                break
+            fit = other
+        return fit
+
+    def _estimate_again(self, fixed: Mapping[str, float]) -> Fit:
+        """Run the engine for a new sample, with arguments that have been checked."""
+        return self._solve(self._problem(fixed), self._starts(fixed), 200, False)
 
     def fit(
         self,
@@ -183,6 +262,9 @@ class LikelihoodModel(Model):
         fixed: Mapping[str, float] | None = None,
         start_params: Any = None,
         maxiter: int = 200,
+        groups: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
     ) -> Any:
         """Fit the model by penalised maximum likelihood.
 
@@ -194,6 +276,11 @@ class LikelihoodModel(Model):
             Starting values, by name or in the order of ``param_names``. They are not needed.
         maxiter : int
             The most Newton steps in one search.
+        groups : str, Series or array, optional
+            A column, or a label for each row, such as the year of pooled stations. Rows of one
+            group may be dependent, and errors, intervals, tests and the bootstrap allow for that.
+        cov_type, cov_kwds
+            statsmodels' spelling of the same: ``"cluster"`` and ``{"groups": ...}``.
 
         Returns
         -------
@@ -209,7 +296,8 @@ class LikelihoodModel(Model):
         >>> gumbel.params.round(3).to_dict()
         {'loc': 3.869, 'scale': 0.195, 'shape': 0.0}
         """
-        return self._results(self._estimate(fixed, start_params, maxiter))
+        model = self._grouped(read_groups(self._record, groups, cov_type, cov_kwds))
+        return model._results(model._estimate(fixed, start_params, maxiter))
 
 
 class SeveralMargins(LikelihoodModel):

@@ -7,10 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._typing import Array
+from ..dependence.nonparametric.fading import FADES, fading
+from ..distributions import rounding
 from ..errors import DataWarning, listing, warn
-from ..formula.keywords import sign_of
+from ..formula.keywords import for_each, sign_of
 from ..series import origin
 from ..series.clustering import Storms
 from ..series.storms import Runs
@@ -21,12 +24,39 @@ class StormModel(Model):
     """The constructor calls ``_read_storms`` once it has the data, exposure and thresholds."""
 
     run: Any = None
+    #: The rounding of each response's tail, where the fit allows for any.
+    _grids: Sequence[rounding.Grid | None] = ()
     #: For a table of peaks, the signed threshold at which each response's storms were kept.
     _kept_from: dict[int, float] | None = None
 
     def _tails(self) -> tuple[Array, Array]:
         """The responses as upper tails, and their thresholds on that scale."""
         raise NotImplementedError
+
+    def _read_grids(self, upper: Array, thresholds: Any, resolution: Any) -> None:
+        """Find the rounding of the signed values that pass their thresholds."""
+        steps = map(
+            rounding.read_resolution, for_each(self.data.names, resolution, "resolution", True)
+        )
+        self._grids = [
+            rounding.tail_grid(name, y[y > level], level, step)
+            for name, y, level, step in zip(
+                self.data.names, upper.T, thresholds, steps, strict=True
+            )
+        ]
+
+    @property
+    def _steps(self) -> list[float]:
+        return [0.0 if grid is None else grid.step for grid in self._grids]
+
+    @property
+    def resolution(self) -> pd.Series:
+        """Each response's step of rounding for which the fit allows; 0 if it counts as exact."""
+        return pd.Series(self._steps, self.data.names, name="resolution")
+
+    def _rounding_notes(self, thresholds: Any) -> list[str]:
+        found = zip(self.data.names, self._steps, thresholds, strict=True)
+        return [rounding.describe(name, step, level) for name, step, level in found if step]
 
     def _read_storms(self, table: Any, run: Any) -> None:
         self.run = run
@@ -56,6 +86,13 @@ class StormModel(Model):
         upper, thresholds = self._tails()
         shares = np.maximum((upper > thresholds).mean(axis=0), 1 / len(upper))
         return Storms.find(self._exposure.clock, upper, shares, self.run)
+
+    def _fading(self, instead: str) -> str:
+        """The warning for a family that cannot fade, if the dependence of a pair does."""
+        (upper, thresholds), storms = self._tails(), self._storms
+        quantile = float(np.mean(upper <= thresholds))
+        found = fading(upper, quantile, 1.0 if storms is None else storms.inflation)
+        return FADES.format(found, instead) if found else ""
 
     def _check_peaks(self, responses: Sequence[int], event: str) -> None:
         """Warn if a table of peaks may lack storms in which ``"both"`` or ``"either"`` pass."""

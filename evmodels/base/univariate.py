@@ -12,11 +12,12 @@ import numpy as np
 
 from .._typing import Array, Number
 from ..distributions import Distribution
+from ..distributions.rounding import midpoints
 from ..errors import DataError, check_between, check_choice
-from ..formula import ModelData
 from ..inference.engine import Fit, Start
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
+from .grouping import read_groups
 from .likelihood import LikelihoodModel
 from .predictors import predictors_of, start_of
 
@@ -71,15 +72,12 @@ class UnivariateModel(LikelihoodModel):
     _sign = 1.0
     _method = "mle"
     _penalty: ShapePenalty | None = None
+    #: The step of the rounding for which the likelihood allows.
+    _step = 0.0
 
     def _values(self, rows: slice = slice(None)) -> Array:
         """What the distribution describes, in the data's own sign."""
         return self.data.endog[rows, 0]
-
-    @property
-    def _record(self) -> ModelData:
-        """Every row that stands for time, whether the distribution describes it or not."""
-        return self.data
 
     @property
     def _varies(self) -> bool:
@@ -101,7 +99,9 @@ class UnivariateModel(LikelihoodModel):
 
     def _loglike(self, eta: list[Number], rows: slice) -> Number:
         y = self._values(rows)
-        return self.distribution.logpdf(y if self._sign > 0 else -y, *self._signed(eta))
+        y, eta = y if self._sign > 0 else -y, self._signed(eta)
+        law = self.distribution
+        return law.log_rounded(y, self._step, *eta) if self._step else law.logpdf(y, *eta)
 
     def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
         """From the data's own shape, or under a penalty the ordinary one; then from others."""
@@ -143,6 +143,12 @@ class UnivariateModel(LikelihoodModel):
         shape = self._natural(eta)[self._shape]
         return self._penalty(shape) * np.full(rows.stop - rows.start, 1 / self.data.nobs)
 
+    def _prior_curvature(self, fit: Fit) -> Any:
+        if self._penalty is None:
+            return 0.0
+        prior = Problem(self.predictors, self._prior, self.data.nobs, fit.problem.fixed)
+        return prior.derivatives(fit.beta)[2]
+
     def _moment_fit(self, fixed: Mapping[str, float]) -> Fit:
         """The L-moment estimate, dressed as a fit of the engine."""
         if set(fixed) - {self._shape} or not all(p.design.constant for p in self.predictors):
@@ -172,7 +178,7 @@ class UnivariateModel(LikelihoodModel):
         samples = self._simulated(
             fit.problem.etas(fit.beta), (_POINTS, size), np.random.default_rng(0)
         )
-        eta = self._lmoments(samples, fit.problem.fixed)
+        eta = self._lmoments(midpoints(samples, self._step), fit.problem.fixed)
         beta = self._coordinates(fit.problem, eta[np.isfinite(eta).all(axis=1)])
         return np.atleast_2d(np.cov(beta.T)) * size / self.data.nobs
 
@@ -184,6 +190,9 @@ class UnivariateModel(LikelihoodModel):
         fixed: Mapping[str, float] | None = None,
         start_params: Any = None,
         maxiter: int = 200,
+        groups: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
     ) -> Any:
         """Fit the model.
 
@@ -199,6 +208,11 @@ class UnivariateModel(LikelihoodModel):
         fixed, start_params, maxiter
             Values to hold, such as ``{"shape": 0}``; starting values, which are not needed; and
             the most Newton steps in one search. L-moments can hold only the shape.
+        groups : str, Series or array, optional
+            A column, or a label for each row, such as the year of pooled stations. Rows of one
+            group may be dependent, and errors, intervals, tests and the bootstrap allow for that.
+        cov_type, cov_kwds
+            statsmodels' spelling of the same: ``"cluster"`` and ``{"groups": ...}``.
 
         Returns
         -------
@@ -214,18 +228,19 @@ class UnivariateModel(LikelihoodModel):
         [-0.05, -0.051, 0.01]
         """
         check_choice("method", method, ("mle", "lmoments"))
-        model, penalty = self, ShapePenalty.read(shape_penalty)
+        model = self._grouped(read_groups(self._record, groups, cov_type, cov_kwds))
+        penalty = ShapePenalty.read(shape_penalty)
         if (method, penalty) != (self._method, self._penalty):
-            model = copy.copy(self)  # profiles and refits read the estimator from the model
+            model = copy.copy(model)  # profiles and refits read the estimator from the model
             model._method, model._penalty = method, penalty
         if method == "mle":
             if penalty is not None and self._shape in {"", *self._checked(fixed, "fixed")}:
                 raise DataError("The shape is fixed or absent, so shape_penalty has no effect.")
             return model._results(model._estimate(fixed, start_params, maxiter))
-        if penalty is not None or start_params is not None or maxiter != 200:
+        if penalty is not None or start_params is not None or maxiter != 200 or model._groups:
             raise DataError(
-                "shape_penalty, start_params and maxiter belong to the likelihood. Leave them out, "
-                "or use method='mle'."
+                "shape_penalty, start_params, maxiter and groups belong to the likelihood. Leave "
+                "them out, or use method='mle'."
             )
         fit = model._moment_fit(self._checked(fixed, "fixed"))
         with np.errstate(all="ignore"):

@@ -182,6 +182,31 @@ class Dependence:
         with np.errstate(all="ignore"):
             return plain(self._density(shares.ravel()).reshape(shares.shape))
 
+    def spectral_measure(self, w: Any) -> Any:
+        """Return ``H(w) = A'(w) + 1`` for two variables: the spectral mass from 0 up to ``w``.
+
+        This is (2.3) of Adam. It rises to 2, and includes any atom at ``w``.
+
+        Parameters
+        ----------
+        w : array_like
+            The second variable's shares.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> evm.dependence.AsymmetricLogistic(2, 0.6, 0.9).spectral_measure([0, 0.4, 1]).round(3)
+        array([0.1  , 0.912, 2.   ])
+        """
+        self._need_pair("spectral_measure")
+        shares = read_shares(w)
+        with np.errstate(all="ignore"):
+            mass = self._mass_to(shares.ravel()).reshape(shares.shape)
+        return plain(np.where(shares < 1, np.clip(mass, 0.0, 2.0), 2.0))
+
+    def _mass_to(self, w: Array) -> Array:
+        return self._slope(np.minimum(w * (1 + 1e-12), 1.0)) + 1  # just beyond any corner
+
     def rvs(self, n: int = 1, rng: Seed = None) -> Array:
         """Return ``n`` exact draws on unit Fréchet margins, one a row.
 

@@ -140,12 +140,8 @@ class JointLaw(ABC):
             )
         for margin, levels, hazard in zip(self.margins, points.T, x, strict=True):
             if margin.may_end and np.any(np.isfinite(levels) & (hazard < IMPOSSIBLE)):
-                warn(
-                    f"A level of {margin.name!r} is beyond the end point of its fitted margin. The "
-                    "end point is an estimate, so do not take the level to be impossible. Its "
-                    "chance of 0 has no upper limit, except by method='bootstrap'.",
-                    ExtrapolationWarning,
-                )
+                outcome = "Its chance of 0 has no upper limit, except by method='bootstrap'."
+                warn(margin.beyond_end(outcome), ExtrapolationWarning)
 
     def holds(self, x: Array) -> Array:
         """Say which rows of hazards lie in the region that was fitted."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, Number
+from ..autodiff import where
 from ..errors import DataError
 from . import lmoments, scipy_twins
 from .links import IDENTITY, LOG, Link
@@ -137,6 +138,18 @@ class Distribution(ABC):
     def from_exponential(self, x: Number, *eta: Number) -> Number:
         """Invert :meth:`to_exponential`, which turns unit exponentials into a sample."""
         return self.level(x, *eta)
+
+    def log_between(self, low: Array, high: Array, *eta: Number) -> Number:
+        """Return the log probability of a value from ``low`` to ``high``."""
+        near, far = self.hazard(high, *eta), self.hazard(low, *eta)
+        return np.log(-np.expm1(near - far)) - near
+
+    def log_rounded(self, y: Array, step: Any, *eta: Number) -> Number:
+        """Return the log of the mean density over a ``step`` about ``y``; at 0, the density."""
+        if not np.any(step):
+            return self.logpdf(y, *eta)
+        mean = self.log_between(y - step / 2, y + step / 2, *eta) - np.log(step)
+        return mean if np.all(step) else where(step > 0, mean, self.logpdf(y, *eta))
 
     @cached_property
     def _moments(self) -> lmoments.Table:

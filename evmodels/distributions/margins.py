@@ -29,6 +29,14 @@ SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
 }
 
 
+def falls_short(levels: Array, threshold: Any, slack: Any = 0.0) -> Array:
+    """Say which signed levels are short of a threshold, which may have been moved by ``slack``.
+
+    A threshold that was printed and typed again is still the threshold.
+    """
+    return levels < threshold - slack - 1e-12 * abs(threshold)
+
+
 @dataclass(frozen=True)
 class Margin(ABC):
     """The distribution of one response, with ``sign`` -1 if its lower tail is the extreme one."""
@@ -53,6 +61,20 @@ class Margin(ABC):
     def covers(self, hazard: Array) -> Array:
         """Say which hazards are beyond any threshold of the margin."""
         return np.ones(np.shape(hazard), dtype=bool)
+
+    @property
+    @np.errstate(all="ignore")
+    def end(self) -> Array:
+        """The signed level that is never passed: infinite unless the fitted tail is bounded."""
+        found = np.atleast_1d(self.level(np.zeros(1))) if self.may_end else np.full(1, np.inf)
+        return np.where(np.isnan(found), np.inf, found)
+
+    def beyond_end(self, outcome: str) -> str:
+        """Return the warning for a level beyond the end point, which has an ``outcome``."""
+        return (
+            f"A level of {self.name!r} is beyond the end point of its fitted distribution. The end "
+            f"point is an estimate, so do not take the level to be impossible. {outcome}"
+        )
 
 
 @dataclass(frozen=True)
@@ -125,7 +147,7 @@ class ParetoTail(Margin):
 
     The rate is a row's probability or, if ``poisson``, a mean number of events. Short of the
     threshold the ``body`` holds. Without one the formulas continue there, where they are not the
-    model's: see :meth:`check`.
+    model's: see :meth:`check`, which lets them run for ``slack``.
     """
 
     threshold: Any
@@ -134,6 +156,7 @@ class ParetoTail(Margin):
     shape: Number
     poisson: bool = False
     body: Ranks | None = None
+    slack: float = 0.0
 
     def hazard(self, level: Number) -> Number:
         excess = kernels.reduced(level, self.threshold, self.log_scale, self.shape)
@@ -149,8 +172,7 @@ class ParetoTail(Margin):
         return tail if self.body is None else where(excess > 0, tail, self.body.level(hazard))
 
     def check(self, levels: Array) -> None:
-        # A threshold that was printed and typed again is still the threshold.
-        short = (levels < self.threshold - 1e-12 * abs(self.threshold)) & np.isfinite(levels)
+        short = falls_short(levels, self.threshold, self.slack) & np.isfinite(levels)
         if self.body is None and short.any():
             threshold = np.broadcast_to(self.threshold, short.shape)[short][0]
             raise DataError(

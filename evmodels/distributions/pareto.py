@@ -34,6 +34,10 @@ class GeneralisedPareto(Distribution):
     def from_exponential(self, x: Number, *eta: Number) -> Number:
         return np.exp(eta[0]) * kernels.expand(x, eta[1])
 
+    def log_between(self, low: Array, high: Array, *eta: Number) -> Number:
+        near, far = self.to_exponential(low, *eta), self.to_exponential(high, *eta)
+        return np.log(-np.expm1(near - far)) - near
+
     def hazard(self, y: Number, *eta: Number) -> Number:
         return kernels.flip(self.to_exponential(y, *eta))
 

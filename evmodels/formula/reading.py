@@ -201,12 +201,17 @@ def _split_at_decimal_comma(frame: pd.DataFrame) -> bool:
 
 
 def labels_of(frame: pd.DataFrame, used: set[Any], kept: Array) -> Columns:
-    """Return copies of the unused columns, but for floats that are too varied to be labels."""
+    """Return copies of the unused columns, but for fractions that are too varied to be labels."""
     found = {}
     for j, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
-        if name not in used and dtype.kind != "M":
+        if name not in used:
             values = frame.iloc[:, j].array
-            if dtype.kind != "f" or len(values[:500].unique()) <= 100:
+            few = values[:500].unique() if dtype.kind == "f" else None
+            if (
+                few is None
+                or len(few) <= 100
+                or not np.any(np.modf(few.to_numpy(float, na_value=0))[0])
+            ):
                 found[name] = pd.Series(values[kept], copy=False)
     return found
 

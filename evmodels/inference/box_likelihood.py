@@ -123,7 +123,7 @@ class SmoothedProblem(Problem):
         size: int,
         fixed: Mapping[str, float],
     ) -> None:
-        self.boxes = boxes
+        self.boxes, self.rugged = boxes, size <= 150
         super().__init__(predictors, self._mean, size, fixed, chunk=CHUNK)
 
     def _mean(self, eta: list[Number], rows: slice) -> Number:

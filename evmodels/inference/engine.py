@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -25,6 +25,12 @@ _SETTLED = 0.02
 _NEGLIGIBLE = 2e-3
 #: The step of a difference, in degrees of freedom.
 _PROBE = 0.02
+#: An average over a smooth's degrees of freedom takes steps this long, until the log marginal
+#: likelihood has fallen so far.
+_STRIDE, _UNLIKELY = 0.75, 6.0
+#: Further searches start with these shares of a smooth's degrees of freedom, and go on if the log
+#: marginal likelihood is then within so much of the best.
+_SPREAD, _HOPEFUL = (0.0, 0.25, 0.55), 4.0
 
 
 @dataclass
@@ -59,6 +65,11 @@ class Fit:
     failure: str
     path: list[Array]
     rival: tuple[Fit, float] | None = None
+    #: If the rows are pooled in groups: the covariance if they were not, the degrees of freedom,
+    #: and how much noisier each smooth is for it.
+    unpooled: Array | None = None
+    freedom: float = np.inf
+    dispersions: Any = 1.0
 
     @cached_property
     def weights(self) -> Array:
@@ -123,10 +134,49 @@ class Fit:
         """The covariance: Bayesian for smooths. A model may assign a better one."""
         return self.inverse_curvature
 
+    @property
+    def chosen(self) -> list[int]:
+        """The positions of the smooths whose ``lam`` is chosen from the data."""
+        return [j for j, penalty in enumerate(self.problem.penalties) if penalty.lam is None]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def wide_cov(self) -> Array:
+        """The covariance, with the error that comes from not knowing the right smoothing.
+
+        A smooth also takes up some of the noise, which leaves the scale too small. As in a
+        regression, the variance is then Student's on the remaining degrees of freedom.
+        """
+        if not (self.chosen and self.sound and np.isfinite(self.cov).all()):
+            return self.cov
+        rows = self.problem.slices[-1].stop
+        factor = rows / max(rows - self.edf.sum() - 2, rows / 2) if self.unpooled is None else 1.0
+        return factor * (self.cov + sum(_other_lams(self, j) for j in self.chosen))
+
+    def occam(self, j: int) -> float:
+        """Return twice the log marginal likelihood that a smooth loses by its freedom to bend."""
+        own = self.problem.penalties[j].penalised
+        root = np.sqrt(self.weights[own])
+        return -np.linalg.slogdet(self.inverse_curvature[np.ix_(own, own)] * root * root[:, None])[
+            1
+        ]
+
     @cached_property
     def edf(self) -> Array:
         """The effective degrees of freedom of each coordinate."""
         return 1 - np.where(self.weights > 0, self.inverse_curvature.diagonal() * self.weights, 0)
+
+    @property
+    def slope(self) -> Array:
+        """The gradient, less its push against any bound."""
+        gradient = self.point[1].copy()
+        gradient[[block.span.start for block, _ in self.at_bounds]] = 0.0
+        return gradient
+
+    def spectrum(self, j: int) -> smoothing.Spectrum:
+        """Return what the data say of one smooth, with the others' smoothing held."""
+        penalties, curvature = self.problem.penalties, smoothing.concave(self.information)
+        return smoothing.Spectrum.of(penalties, j, self.lams, self.beta, self.slope, curvature)
 
     def as_start(self) -> Start:
         """Return this fit as the start of another."""
@@ -191,15 +241,53 @@ def _sharpening(fit: Fit, j: int, rate: float) -> float:
     return lost / _PROBE if np.isfinite(lost) else 0.0
 
 
+def _other_lams(fit: Fit, j: int) -> Array:
+    """What the mean square error gains when one smooth's ``lam`` is averaged over.
+
+    Each refit counts by its marginal likelihood, under a prior flat in the degrees of freedom.
+    """
+    spectrum, dispersion = fit.spectrum(j), np.broadcast_to(fit.dispersions, len(fit.lams))[j]
+    own, most = spectrum.edf(fit.lams[j]), spectrum.edf(spectrum.lams(np.inf))
+
+    def height(other: Fit) -> float:
+        return _evidence(other) - other.objective * (1 - 1 / dispersion)
+
+    found = {own: fit}
+    for step in (-_STRIDE, _STRIDE):
+        last, edf = fit, own
+        while edf > 1e-3 if step < 0 else edf + step < most:
+            edf, lams = max(edf + step, 0.0), fit.lams.copy()
+            lams[j] = spectrum.lams(edf)
+            last = fit_at(fit.problem, last.beta, lams, 50, 1e-3, last.point)
+            if not (last.sound and height(last) > height(fit) - _UNLIKELY):
+                break
+            found[edf] = last
+    places = sorted(found)
+    fits, edges = [found[x] for x in places], np.convolve(places, [0.5, 0.5], "valid")
+    heights = np.array(list(map(height, fits)))
+    weights = np.exp(heights - heights.max())
+    weights *= np.diff([max(places[0] - _STRIDE / 2, 0), *edges, places[-1] + _STRIDE / 2])
+    total = sum(
+        weight * dispersion * (other.inverse_curvature - fit.inverse_curvature)
+        + weight * np.outer(other.beta - fit.beta, other.beta - fit.beta)
+        for weight, other in zip(weights / weights.sum(), fits, strict=True)
+    )
+    if not np.isfinite(total).all():
+        return np.zeros(fit.cov.shape)
+    # Keep only the directions in which that is a gain.
+    size = np.sqrt(np.maximum(abs(np.diagonal(total)), fit.inverse_curvature.diagonal()))
+    values, vectors = np.linalg.eigh(total / size / size[:, None])
+    vectors = vectors * size[:, None]
+    return (vectors * np.maximum(values, 0.0)) @ vectors.T
+
+
 def _choose_smoothing(fit: Fit, maxiter: int) -> Fit:
     """Climb the marginal likelihood, in a trust region measured in degrees of freedom."""
     problem, path, reach = fit.problem, list(fit.path), np.inf
     cost = cache(partial(_sharpening, fit))
     for _ in range(_ROUNDS):
-        gradient = fit.point[1].copy()
-        gradient[[block.span.start for block, _ in fit.at_bounds]] = 0.0
         lams, moves = smoothing.propose(
-            problem.penalties, fit.lams, fit.beta, gradient, fit.information, cost, reach
+            problem.penalties, fit.lams, fit.beta, fit.slope, fit.information, cost, reach
         )
         if abs(moves).max() < _SETTLED:
             break
@@ -218,6 +306,31 @@ def _choose_smoothing(fit: Fit, maxiter: int) -> Fit:
     fit = fit_at(problem, fit.beta, fit.lams, maxiter, point=fit.point)
     fit.path = path + fit.path[1:]
     return fit
+
+
+def _other_smoothings(fit: Fit, maxiter: int) -> Fit:
+    """Climb again from stiffer and from looser fits of each smooth, and keep the highest."""
+    for j, penalty in enumerate(fit.problem.penalties):
+        for share in _SPREAD if penalty.lam is None else ():
+            spectrum = fit.spectrum(j)
+            wanted, lams = share * len(spectrum.values), fit.lams.copy()
+            if abs(spectrum.edf(lams[j]) - wanted) < 1:
+                continue
+            lams[j] = spectrum.lams(wanted)
+            other = fit_at(fit.problem, fit.beta, lams, maxiter, _ROUGH, fit.point)
+            if other.sound and _evidence(other) > _evidence(fit) - _HOPEFUL:
+                other = _choose_smoothing(other, maxiter)
+                if other.sound and _evidence(other) > _evidence(fit) + _NEGLIGIBLE:
+                    other.path, fit = fit.path + other.path[1:], other
+    return fit
+
+
+def propose(fit: Fit, dispersions: Array) -> Start | None:
+    """Return a start with the smoothing that suits noisier rows; None if the fit has it."""
+    penalties, cost = fit.problem.penalties, partial(_sharpening, fit)
+    state = fit.lams, fit.beta, fit.slope, fit.information
+    lams, moves = smoothing.propose(penalties, *state, cost, dispersions=dispersions)
+    return None if abs(moves).max() < 5 * _SETTLED else replace(fit, lams=lams).as_start()
 
 
 def _enter_support(problem: Problem, beta: Array) -> tuple[Array, Point]:
@@ -269,6 +382,8 @@ def solve(
                 fit = other if other.sound else fit
             if automatic and fit.sound:
                 fit = _choose_smoothing(fit, maxiter)
+            if automatic and fit.sound and problem.rugged:
+                fit = _other_smoothings(fit, maxiter)
             fits.append(fit)
             if sum(fit.sound for fit in fits) >= tries:
                 break

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
 from .._typing import Array, Number
-from ..autodiff import Jet, variable
+from ..autodiff import Jet, variable, where
 from .newton import Point
 from .predictors import Block, Predictor
 
@@ -18,6 +18,10 @@ RowFunction = Callable[[list[Number], slice], Number]
 
 #: Rows are taken this many at a time, so that the derivatives stay in the processor's cache.
 CHUNK = 4096
+
+
+def _repeated(loglike: RowFunction, times: Array, eta: list[Number], rows: slice) -> Number:
+    return where(times[rows] > 0, loglike(eta, rows) * times[rows], 0.0)
 
 
 class Problem:
@@ -39,6 +43,11 @@ class Problem:
     chunk : int
         The longest slice.
     """
+
+    #: Whether the marginal likelihood of the smoothing often has several maxima.
+    rugged = False
+    #: How often each row comes, in a resample.
+    times: Array | None = None
 
     def __init__(
         self,
@@ -88,6 +97,17 @@ class Problem:
         for penalty, lam in zip(self.penalties, lams, strict=True):
             weights[penalty.penalised] = lam * penalty.weights
         return weights
+
+    def repeated(self, times: Array | None) -> Self:
+        """Count each row so many times."""
+        if times is not None:
+            self.times, self.loglike = times, partial(_repeated, self.loglike, times)
+        return self
+
+    @np.errstate(all="ignore")
+    def each(self, beta: Array) -> Array:
+        """Return each row's log-likelihood."""
+        return np.concatenate([self.loglike(self.etas(beta, rows), rows) for rows in self.slices])
 
     def _rows(self, etas: list[Number], rows: slice) -> Number:
         out = self.loglike(etas, rows)

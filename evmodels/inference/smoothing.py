@@ -9,6 +9,7 @@ likelihood. That effect enters here as a cost for each degree of freedom.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,8 +46,8 @@ def _best(values: Array, signal: Array, cost: float, limits: tuple[float, float]
     return float(np.exp(rho))
 
 
-def _concave(curvature: Array) -> Array:
-    """The nearest positive definite matrix, after scaling to a unit diagonal."""
+def concave(curvature: Array) -> Array:
+    """Return the nearest positive definite matrix, after scaling to a unit diagonal."""
     if inverse(curvature) is not None:
         return curvature
     scale = np.sqrt(np.maximum(np.abs(curvature.diagonal()), 1e-8))
@@ -71,6 +72,55 @@ def flatten_convex(curvature: Array, penalised: Array) -> Array:
     return repaired
 
 
+class Spectrum(NamedTuple):
+    """One smooth, with every other coordinate integrated out and its penalty made the identity.
+
+    Attributes
+    ----------
+    values, signal : ndarray
+        The information of each of its waves, and the square of that wave's score at zero.
+    """
+
+    values: Array
+    signal: Array
+
+    @classmethod
+    def of(
+        cls,
+        penalties: Sequence[Penalty],
+        j: int,
+        lams: Array,
+        beta: Array,
+        gradient: Array,
+        curvature: Array,
+    ) -> Spectrum:
+        """Expand the log-likelihood about ``beta``, given its unpenalised derivatives."""
+        weights = np.zeros(len(beta))
+        for other, lam in zip(penalties, lams, strict=True):
+            if other is not penalties[j]:
+                weights[other.penalised] = lam * other.weights
+        own = penalties[j].penalised
+        rest = np.ones(len(beta), dtype=bool)
+        rest[own] = False
+        system, slope = curvature + np.diag(weights), gradient - weights * beta
+        cross = system[rest][:, own]
+        carried = np.linalg.solve(system[rest][:, rest], cross).T
+        information = system[own][:, own] - carried @ cross
+        pull = slope[own] - carried @ slope[rest] + information @ beta[own]
+        root = np.sqrt(penalties[j].weights)
+        values, vectors = np.linalg.eigh(information / root / root[:, None])
+        return cls(np.maximum(values, 0.0), ((pull / root) @ vectors) ** 2)
+
+    def edf(self, lam: Any) -> Any:
+        """Return the degrees of freedom beyond the straight line, for each ``lam``."""
+        return (self.values / (self.values + np.expand_dims(lam, -1))).sum(axis=-1)
+
+    def lams(self, edf: Any) -> Any:
+        """Invert :meth:`edf`."""
+        grid = np.log(max(self.values.max(), 1e-300)) + np.linspace(-np.log(_STIFFEST), -25, 300)
+        return np.exp(np.interp(edf, self.edf(np.exp(grid)), grid))
+
+
 def propose(
     penalties: Sequence[Penalty],
     lams: Array,
@@ -79,34 +129,22 @@ def propose(
     curvature: Array,
     cost: Callable[[int, float], float] | None = None,
     reach: float = np.inf,
+    dispersions: Any = 1.0,
 ) -> tuple[Array, Array]:
     """Improve each free ``lam`` in turn, given the unpenalised derivatives at ``beta``.
 
     ``cost(j, rate)`` is what the criterion loses, beyond the quadratic expansion, for each degree
     of freedom of smooth ``j``, which gains ``rate`` of them as ``log lam`` falls by one. No smooth
-    moves by more than ``reach`` degrees of freedom. Returns the new values and those moves.
+    moves by more than ``reach`` degrees of freedom. Dependent rows make each smooth's noise
+    ``dispersions`` times as great. Returns the new values and those moves.
     """
     lams, moves = lams.copy(), np.zeros(len(lams))
-    curvature = _concave(curvature)
+    curvature = concave(curvature)
     for j, penalty in enumerate(penalties):
         if penalty.lam is not None:
             continue
-        weights = np.zeros(len(beta))
-        for other, lam in zip(penalties, lams, strict=True):
-            if other is not penalty:
-                weights[other.penalised] = lam * other.weights
-        own = penalty.penalised
-        rest = np.ones(len(beta), dtype=bool)
-        rest[own] = False
-        system, slope = curvature + np.diag(weights), gradient - weights * beta
-        # Integrate out every other coordinate, then rotate so that the penalty is the identity.
-        cross = system[rest][:, own]
-        carried = np.linalg.solve(system[rest][:, rest], cross).T
-        information = system[own][:, own] - carried @ cross
-        pull = slope[own] - carried @ slope[rest] + information @ beta[own]
-        root = np.sqrt(penalty.weights)
-        values, vectors = np.linalg.eigh(information / root / root[:, None])
-        values, signal = np.maximum(values, 0.0), ((pull / root) @ vectors) ** 2
+        values, signal = Spectrum.of(penalties, j, lams, beta, gradient, curvature)
+        signal = signal / np.broadcast_to(dispersions, len(lams))[j]
         share = values / (values + lams[j])
         limits = (share.sum() - reach, share.sum() + reach)
         lam = _best(values, signal, 0.0, limits)

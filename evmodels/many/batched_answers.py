@@ -11,7 +11,7 @@ from scipy import special
 
 from .._typing import Array, Number
 from ..autodiff import variables
-from ..distributions.margins import Margin, Parametric, ParetoTail
+from ..distributions.margins import Margin, Parametric, ParetoTail, falls_short
 from ..formula.data import like_fitted
 from ..inference.batch import Solved, profile
 from ..inference.batch.newton import by_size_of_shape
@@ -113,7 +113,7 @@ class BatchAnswers:
             if name in (self.new.own | (self.new.shared or {})):
                 given = self.new.column(name).to_numpy(float)
                 threshold = np.where(np.isnan(threshold), given, threshold)
-        self.floor = self.spec.sign * threshold
+        self.floor = self.spec.sign * threshold + self.fits["moved"]
         self._refuse(np.isnan(threshold), _NO_THRESHOLD.format(names[0]))
         return np.where(self.poisson, rate, -np.log1p(-rate))
 
@@ -142,7 +142,9 @@ class BatchAnswers:
         signed = self.spec.sign * np.broadcast_to(own, (len(levels), len(self.good)))
         self.good = self.good & ~np.isnan(signed[0])  # as under a mask
         self._most()
-        self._refuse(signed.min(axis=0) < self.floor, _SHORT)
+        self._refuse(
+            falls_short(signed.min(axis=0), self.floor, self.fits["moved"].clip(0)), _SHORT
+        )
         functions = [partial(lambda z, margin, at: np.log(margin.hazard(z[at])), z) for z in signed]
         logs = self._bands(functions, alpha, panel) + np.log(self.fits["per_year"])[:, None, None]
         logs[np.isinf(logs).any(axis=2)] = np.nan  # the level is beyond an end point

@@ -14,15 +14,18 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array
+from ..base.grouping import pooling_doubts
 from ..base.yearly import read_exposure
+from ..errors import held_warnings
 from ..formula import screening
+from ..formula.labels import is_timely, shared_codes
+from ..inference import batch
 from ..inference.batch.ragged import Ragged, times
 from ..series import exposure, origin
 from ..series.dates import date_columns, is_dated
 from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN, UNEVEN_RATE
 from ..series.sampling import is_time_index
 from .batched import Sample
-from .single_fits import recording
 
 _CODES = np.array(sorted(screening.SUSPECTS))
 
@@ -46,6 +49,38 @@ def doubts(sample: Sample, usable: Array) -> Iterator[tuple[Any, str]]:
         yield from ((i, clusters) for i in np.flatnonzero(usable & repeats & _clustered(sample)))
         uneven = series[_uneven_rate(sample, layout, at)]
         yield from ((i, UNEVEN_RATE) for i in uneven[repeats[uneven]])
+
+
+def pooling(sample: Sample, fits: batch.Fits) -> Iterator[tuple[Any, str]]:
+    """Yield each series whose rows share a time, at which their residuals are correlated."""
+    spec, panel = sample.spec, sample.panel
+    columns = {
+        repr(name): column
+        for name, column in ((panel.shared or {}) | panel.own).items()
+        if is_timely(name, column) or (name in spec.examples and column.dtype.kind == "f")
+    }
+    if is_time_index(panel.index) or is_timely(panel.index.name, panel.index):
+        name = panel.index.name
+        columns["table.index" if name is None else repr(name)] = pd.Series(panel.index)
+    rows = np.flatnonzero(sample.kept)
+    rows = rows if sample.threshold is None else rows[sample.passed]
+    owner, times = panel.owner[rows], {}
+    for name, column in columns.items():
+        codes = pd.factorize(column)[0]
+        if panel.shared is not None and len(codes) == len(panel.index) > codes.max() + 1:
+            codes = np.tile(codes, len(panel))
+        if len(codes) == len(sample.kept):
+            keys = np.sort(owner * (codes.max() + 2) + codes[rows] + 1)
+            tied = np.bincount(owner[1:][keys[1:] == keys[:-1]], minlength=len(panel))
+            times[name] = codes[rows], (tied >= 0.1 * sample.nobs) & fits.converged
+    if not any(shares.any() for _, shares in times.values()):
+        return
+    residuals, ends = sample.residuals(fits), np.cumsum(sample.nobs)
+    for i in np.flatnonzero(np.any([shares for _, shares in times.values()], axis=0)):
+        own = slice(ends[i] - sample.nobs[i], ends[i])
+        shared = ((name, shared_codes(codes[own])) for name, (codes, _) in times.items())
+        found = [(name, codes) for name, codes in shared if codes is not None]
+        yield from ((i, doubt) for doubt in pooling_doubts(found, residuals[own, None]))
 
 
 def _worth_screening(layout: Ragged, values: Array, outliers: bool) -> Array:
@@ -79,7 +114,7 @@ def _uneven_rate(sample: Sample, layout: Ragged, at: Any) -> Array:
     if not columns:
         return np.zeros(len(layout.counts), dtype=bool)
     basis = layout.orthonormalise([None, *columns])[0][1:]
-    passed = sample.passed[at].astype(float)
+    passed = (sample.passed / sample.odds)[at]
     rate = layout.mean(passed)
     rank = sum(layout.mean(times(q, q)) > 0.5 for q in basis if q is not None)
     explained = sum(layout.mean(times(passed, q)) ** 2 for q in basis)
@@ -100,7 +135,7 @@ def rows_per_year(sample: Sample, usable: Array) -> tuple[Array, Array, list[tup
         """What a model of these rows would find, without the cost of making one."""
         data: Any = SimpleNamespace(index=panel.labels(series)[kept], kept=kept, notes=[])
         frame = panel.frame(series)
-        with recording():
+        with held_warnings():
             found = read_exposure(data, frame, infer, spec.keywords_for(frame).get("per_year"))
         return found, [*data.notes, *found.doubts]
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
-from ..errors import DataError, check_limit
+from ..errors import SHORT, SHORT_RECORD, DataError, check_limit
 from ..inference.batch import Status
 from ..inference.batch.ragged import Ragged
 from . import data_checks, single_fits, status
@@ -33,11 +34,13 @@ def fields(spec: Specification) -> dict[str, tuple[type, tuple[str, ...]]]:
     common: dict[str, tuple[type, tuple[str, ...]]] = {
         "params": (float, ("param",)),
         "bse": (float, ("param",)),
+        "pvalues": (float, ("param",)),
         "llf": (float, ()),
         "edf": (float, ()),
         "nobs": (np.int64, ()),
         "status": (np.int8, ()),
         "reason": (object, ()),
+        "resolution": (float, ()),
     }
     if not spec.batched:
         return common | {"results": (object, ())}
@@ -46,6 +49,7 @@ def fields(spec: Specification) -> dict[str, tuple[type, tuple[str, ...]]]:
         "root": (float, ("param_root", "param")),
         "rows": (np.int64, ()),
         "threshold": (float, ()),  # NaN if it varies
+        "moved": (float, ()),  # towards the extremes, to allow for rounding
         "per_year": (float, ()),
         "why_no_year": (object, ()),
     }
@@ -71,6 +75,9 @@ def _fit_batch(spec: Specification, panel: Panel) -> Record:
         fits.status,
         np.array([x.reason(spec.distribution) for x in Status], object)[fits.status],
     )
+    if spec.distribution.shapes and spec.distribution.shapes[0].name not in spec.fixed:
+        failed = (codes == Status.BOUND) | (codes == Status.NOT_CONVERGED)
+        reasons[failed & (sample.nobs <= SHORT)] += SHORT_RECORD
     if sample.threshold is not None:
         reasons[codes == Status.TOO_FEW] = (
             "Too few values pass the threshold. Make it less extreme."
@@ -82,9 +89,15 @@ def _fit_batch(spec: Specification, panel: Panel) -> Record:
         gaps = sample.rows < panel.counts
         codes[gaps] = Status.INVALID
         reasons[gaps] = "Values are missing. Fill them in, or use missing='drop'."
+    for series, message in sample.faults.items():
+        codes[series], reasons[series] = Status.INVALID, message
     tried = codes <= Status.NOT_CONVERGED
     per_year, unknown, notes = data_checks.rows_per_year(sample, tried)
-    for series, message in [*data_checks.doubts(sample, tried), *notes]:
+    for series, message in [
+        *data_checks.doubts(sample, tried),
+        *notes,
+        *data_checks.pooling(sample, fits),
+    ]:
         status.add_doubt(codes, reasons, series, message)
     threshold = np.full(len(panel), np.nan)
     if sample.threshold is not None and len(sample.threshold):
@@ -94,6 +107,7 @@ def _fit_batch(spec: Specification, panel: Panel) -> Record:
     params, bse = sample.report(fits)
     edf = np.full(len(panel), float(params.shape[1] - len(spec.fixed)))
     numbers = {"params": params, "bse": bse, "llf": fits.llf, "edf": edf}
+    numbers["pvalues"] = 2 * special.ndtr(-abs(params / np.where(bse > 0, bse, np.nan)))
     numbers |= {"coef": fits.coef, "root": fits.root}
     for values in numbers.values():
         values[~status.fitted(codes)] = np.nan
@@ -103,6 +117,8 @@ def _fit_batch(spec: Specification, panel: Panel) -> Record:
         "reason": reasons,
         "rows": sample.rows,
         "threshold": threshold,
+        "moved": sample.moved,
+        "resolution": sample.steps,
         "per_year": per_year,
         "why_no_year": unknown,
     }

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..errors import DataError, KeywordError, check_between, check_choice, listing, warn
+from ..errors import (
+    DataError,
+    KeywordError,
+    check_between,
+    check_choice,
+    held_warnings,
+    listing,
+    warn,
+)
 from ..inference.uncertainty.methods import COLUMNS
 from ..series.recurrence import Recurrence
 from . import single_fits, status
@@ -97,7 +105,7 @@ class Question:
         """Return one fit's answer at a row, or its predictions at several, and its warnings."""
         newdata = rows.drop(columns=OWN_LEVEL, errors="ignore")
         newdata, how = newdata if newdata.size else None, (self.alpha, self.method)
-        with single_fits.recording() as caught:
+        with held_warnings() as caught:
             try:
                 if self.call == "predict":
                     table = res.predict(newdata).iloc[: len(rows)]
@@ -159,7 +167,7 @@ def _find_block(question: Question, panel: Panel | None, record: Record, new: Pa
         if panel is None:
             res = record["results"][i]
         else:
-            with single_fits.recording():
+            with held_warnings():
                 res = single_fits.fit_one(spec, panel.frame(i))
         table, first = new.frame(i), new.edges[i]
         if question.call == "predict":

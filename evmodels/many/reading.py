@@ -35,7 +35,11 @@ def read_columns(
     for name, column in found.items():
         if name in spec.variables:
             found[name] = read_covariate(column, name, spec.is_label(name))
-        elif name != spec.keywords.get("realizations"):
+        elif not any(
+            name == x
+            for x in (spec.keywords.get("realizations"), spec.groups)
+            if isinstance(x, str)
+        ):
             found[name] = read_response(column, name)
     return {name: column.reset_index(drop=True).copy() for name, column in found.items()}
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._typing import Array
 from .._version import versioned
@@ -74,8 +73,8 @@ class ManyResults:
 
     @property
     def pvalues(self) -> Any:
-        """The two-sided p-values of z tests against zero; NaN for a fixed parameter."""
-        return 2 * special.ndtr(-abs(self.params / self.bse.where(self.bse > 0)))
+        """The two-sided p-values of tests against zero; NaN for a fixed parameter."""
+        return self._labelled("pvalues", "pvalues")
 
     @property
     def llf(self) -> Any:
@@ -96,6 +95,11 @@ class ManyResults:
     def nobs(self) -> Any:
         """The numbers of rows fitted (for a GPD, of exceedances); zero where there is no fit."""
         return self._labelled("nobs", "nobs")
+
+    @property
+    def resolution(self) -> Any:
+        """The step of the rounding for which each threshold model allows; 0 for exact values."""
+        return self._labelled("resolution", "resolution")
 
     @property
     def status(self) -> Any:
@@ -256,7 +260,8 @@ class ManyResults:
         True
         """
         spec = self._spec
-        codes, reasons, params, bse = self._arrays("status", "reason", "params", "bse")
+        fields = "status", "reason", "params", "bse", "resolution"
+        codes, reasons, params, bse, steps = self._arrays(*fields)
         fitted, counts = status.fitted(codes), status.tally(codes, reasons)
         facts: list[tuple[str, Any]] = [("Formula", str(spec))]
         facts += [
@@ -285,6 +290,11 @@ class ManyResults:
             f"{word}, in the first such series: {reason}"
             for word, reason in counts["reason"].drop("ok", errors="ignore").items()
         ]
+        if count := np.count_nonzero(steps[fitted]):
+            notes.append(
+                f"{count} series are rounded, to the steps in .resolution. Their fits allow for "
+                "that, with each threshold moved to midway between two steps."
+            )
         if fixed := dict(spec.options.get("fixed", {})):
             notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in fixed.items())}.")
         return Summary(f"{spec.model.__name__} fitted to many series", facts, tables, notes)

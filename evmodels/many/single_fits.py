@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..base.likelihood import LikelihoodModel
-from ..errors import ConvergenceWarning, DataError, DataWarning, KeywordError, listing
+from ..errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    KeywordError,
+    held_warnings,
+    listing,
+)
 from ..inference.batch import Status
 from .panel import Panel, Record, filled
 from .specification import Specification
 from .status import add_doubt
 
-_LOCK = threading.RLock()
+_BY_PARAMETER = ("params", "bse", "pvalues")
 #: Words of the input layer's messages, with the status that the batch gives for the same cause.
 _CAUSES = {
     "No row is complete": Status.EMPTY,
@@ -33,21 +37,9 @@ _CAUSES = {
 }
 
 
-@contextmanager
-def recording() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect warnings. Python's filters are global, so threads take turns."""
-    with _LOCK, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield caught
-
-
-def messages(caught: list[warnings.WarningMessage], category: type[Warning] = Warning) -> str:
+def messages(caught: list[Warning], category: type[Warning] = Warning) -> str:
     """Join the different messages of a category."""
-    return " ".join(
-        dict.fromkeys(
-            str(w.message) for w in caught if w.category is category or category is Warning
-        )
-    )
+    return " ".join(dict.fromkeys(str(w) for w in caught if isinstance(w, category)))
 
 
 def fit_one(spec: Specification, frame: pd.DataFrame) -> Any:
@@ -73,7 +65,7 @@ def fit(spec: Specification, panel: Panel) -> Record:
     codes = np.zeros(len(panel), dtype=np.int8)
     reasons, results = filled(len(panel), ""), filled(len(panel), None)
     for i in range(len(panel)):
-        with recording() as caught:
+        with held_warnings() as caught:
             try:
                 res = fit_one(spec, panel.frame(i))
                 late = getattr(res, "_doubts", [])  # those that only return levels warn of
@@ -105,9 +97,9 @@ def _labelled(res: Any, member: str) -> pd.Series:
 def tabulate(record: Record, names: list[str]) -> Record:
     """Add the estimates, with NaN for whatever a fit does not have."""
     count = len(record["results"])
-    out: Record = {name: np.full((count, len(names)), np.nan) for name in ("params", "bse")}
+    out: Record = {name: np.full((count, len(names)), np.nan) for name in _BY_PARAMETER}
     out |= {name: np.full(count, np.nan) for name in ("llf", "edf")}
-    out["nobs"] = np.zeros(count, dtype=np.int64)
+    out["nobs"], out["resolution"] = np.zeros(count, dtype=np.int64), np.zeros(count)
     for i, res in enumerate(record["results"]):
         if res is None:
             continue
@@ -115,8 +107,11 @@ def tabulate(record: Record, names: list[str]) -> Record:
             record["status"][i], record["results"][i] = Status.INVALID, None
             record["reason"][i] = f"Unlike the others, this fit has {listing(unknown)}."
             continue
-        for member in ("params", "bse"):
+        for member in _BY_PARAMETER:
             out[member][i] = _labelled(res, member).reindex(names)
         for member in ("llf", "edf", "nobs"):
             out[member][i] = getattr(res, member, np.nan)
+        out["resolution"][i] = np.max(getattr(res.model, "resolution", 0.0))
+    missing = np.isnan(out["pvalues"]) & (out["bse"] > 0)  # as for a model without a likelihood
+    out["pvalues"][missing] = 2 * special.ndtr(-abs(out["params"][missing] / out["bse"][missing]))
     return record | out

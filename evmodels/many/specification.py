@@ -19,6 +19,7 @@ from ..base.model import Model
 from ..base.predictors import formula_keys, predictors_on
 from ..base.univariate import UnivariateModel
 from ..distributions import Distribution
+from ..distributions.rounding import read_resolution
 from ..errors import DataError, KeywordError, check_between, check_choice, suggest
 from ..formula import Design, FormulaInput, parsing
 from ..formula.design import Columns, Terms, evaluating
@@ -33,7 +34,8 @@ from ..series.quantile import Quantile
 #: Beyond this many coefficients, single fits are as quick as the batch.
 MAX_BATCH_COEFFICIENTS = 24
 _BATCH_KEYWORDS = {
-    *["distribution", "scale", "shape", "per_year", "missing", "threshold", "extreme", "fixed"]
+    *["distribution", "scale", "shape", "per_year", "missing", "threshold", "extreme", "fixed"],
+    "resolution",
 }
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant)
 
@@ -144,11 +146,18 @@ class Specification:
         return list(dict.fromkeys(name for side in self.sides.values() for name in side.values))
 
     @property
+    def groups(self) -> Any:
+        """What ``fit`` is given as its groups."""
+        other = self.options.get("cov_kwds")
+        return self.options.get("groups", other.get("groups") if isinstance(other, dict) else None)
+
+    @property
     def named_columns(self) -> list[str]:
         """The columns that keywords name."""
-        given = (
+        given: Any = (
             self.keywords.get(name) for name in ("threshold", "realizations")[self.automatic :]
         )
+        given = [*given, self.groups]
         items = (x for value in given for x in (value if isinstance(value, list) else [value]))
         return [item for item in items if isinstance(item, str)]
 
@@ -213,10 +222,12 @@ class Specification:
         check_choice("missing", self.keywords.get("missing", "drop"), ("drop", "raise"))
         if self.keywords.get("per_year") is not None:
             check_between("per_year", self.keywords["per_year"])
+        if self.has_threshold:
+            read_resolution(self.keywords.get("resolution"))
         if self.has_threshold and attrs.get("extremes") != "peaks":
             if self.keywords.get("threshold") is None:
                 GPD([1.0, 2.0])  # which explains how to choose a threshold
-            if not self.named_columns and not self.automatic:
+            if not isinstance(self.keywords["threshold"], str) and not self.automatic:
                 check_level(self.keywords["threshold"])
 
     def _rowwise(self, node: Any) -> bool:

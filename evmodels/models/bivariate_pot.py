@@ -49,6 +49,8 @@ class BivariatePOT(CensoredLikelihood):
     run : str, Timedelta or int, optional
         Extremes no further apart than this, such as ``"48h"``, are one storm, which return periods
         count once. By default a run is found from the data, if their rows cluster.
+    resolution : float, list or dict, optional
+        The step to which each response is rounded, as for :class:`GPD`.
 
     Attributes
     ----------
@@ -80,6 +82,7 @@ class BivariatePOT(CensoredLikelihood):
         per_year: float | None = None,
         missing: str = "drop",
         run: Any = None,
+        resolution: Any = None,
     ) -> None:
         self._read(endog, {"shape": shape}, family, dependence, extreme, h, missing=missing)
         self._exposure = read_exposure(self.data, table_of(endog), exposure.of_rows, per_year)
@@ -89,7 +92,10 @@ class BivariatePOT(CensoredLikelihood):
                 self._sign * np.quantile(self._sign * y, q)
                 for y, q in zip(self.data.endog.T, shares, strict=True)
             ]
-        self._levels = np.array(levels)
+        signed = self._sign * np.array(levels)
+        self._read_grids(self._sign * self.data.endog, signed, resolution)
+        edges = [x if g is None else g.edge(x) for g, x in zip(self._grids, signed, strict=True)]
+        self._levels = self._sign * np.array(edges)
         self._check_exceedances()
         self._read_storms(table_of(endog), run)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -11,8 +12,9 @@ import pandas as pd
 from scipy import stats
 
 from .._typing import Array, Number, Seed
+from ..distributions import rounding
 from ..distributions.margins import Margin, ParetoTail
-from ..errors import DataError, DataWarning, warn
+from ..errors import DataError, DataWarning, held_warnings, warn
 from ..formula import columns
 from ..formula.keywords import sign_of
 from ..inference.engine import Fit
@@ -57,6 +59,10 @@ class GPD(ThresholdModel):
         is fitted. By default the rows are taken as independent.
     years : float, optional
         In place of ``per_year``, the time that was observed: for events, or for selected rows.
+    resolution : float, optional
+        The step to which the values are rounded; 0 takes them as exact. By default it is found
+        from the data. A step over a twentieth of the scale is allowed for, and ``threshold`` is
+        then moved to midway between two steps.
 
     Attributes
     ----------
@@ -86,11 +92,19 @@ class GPD(ThresholdModel):
         missing: str = "drop",
         run: Any = None,
         years: float | None = None,
+        resolution: float | None = None,
     ) -> None:
         self.extreme, self._sign = extreme, sign_of(extreme)
         formulas = {"shape": shape, "rate": rate}
         self._read(
-            endog, threshold, formulas, run=run, per_year=per_year, years=years, missing=missing
+            endog,
+            threshold,
+            formulas,
+            run=run,
+            per_year=per_year,
+            years=years,
+            missing=missing,
+            resolution=resolution,
         )
 
     def _results(self, fit: Fit) -> GPDResults:
@@ -110,12 +124,28 @@ class GPDResults(UnivariateChecks, UnivariateResults):
         super()._diagnose()
         if not self.model._rate.predictors[0].design.constant:
             self.converged = self.converged and self.rate.converged
-            self.notes += self.rate.notes
+            self.notes += [note for note in self.rate.notes if note not in self.notes]
+            self._caveats |= self.rate._caveats
 
     @cached_property
     def rate(self) -> RateResults:
         """The fitted probability that a row passes the threshold, as results of their own."""
         return self.model._rate.fit()
+
+    @cached_property
+    def _further(self) -> GPDResults | None:
+        """The fit beyond a more extreme threshold, if this one was chosen from the data.
+
+        The choice accepts a bias about as large as the noise, which the fit's own intervals miss.
+        """
+        with held_warnings(), suppress(DataError):  # only its limits are used
+            if self.model._automatic and self.converged and (model := self.model._further()):
+                moments = self.method == "lmoments"
+                res = model._results(
+                    (model._moment_fit if moments else model._estimate)(self.fixed)
+                )
+                return res if res.converged else None
+        return None
 
     def _origin(self, rows: Rows | None) -> Array:
         """The threshold at some rows, or at the fitted ones."""
@@ -126,7 +156,8 @@ class GPDResults(UnivariateChecks, UnivariateResults):
             return np.full(len(rows), model.threshold)
         if model._quantile is not None and rows.newdata is not None:
             quantile = model._quantile
-            return quantile.design.at(*model.record.new_rows(rows.newdata), False) @ quantile.coef
+            design = quantile.design.at(*model.record.new_rows(rows.newdata), False)
+            return design @ quantile.coef + model._sign * model._moved
         frame = (
             pd.DataFrame() if rows.newdata is None else columns.as_frame(rows.newdata, "newdata")
         )
@@ -134,7 +165,7 @@ class GPDResults(UnivariateChecks, UnivariateResults):
             if columns.has_column(frame, key):
                 levels = columns.as_numbers(columns.get_column(frame, key), key)
                 if not np.isnan(levels).any():
-                    return levels
+                    return levels + model._sign * model._moved
         raise DataError(
             f"The threshold varies, so give its value for every row of newdata, as in "
             f"newdata={{{name!r}: [...]}}."
@@ -162,11 +193,18 @@ class GPDResults(UnivariateChecks, UnivariateResults):
         def margin(eta: list[Number], floor: Array) -> Margin:
             log_rate = eta[2] if poisson else -np.logaddexp(0.0, -eta[2])
             name = model.data.names[0]
-            return ParetoTail(name, model._sign, floor, log_rate, eta[0], eta[1], poisson)
+            slack = max(model._moved, 0.0)
+            return ParetoTail(
+                name, model._sign, floor, log_rate, eta[0], eta[1], poisson, slack=slack
+            )
 
+        cautious = None
+        if rate is self.rate and (other := self._further):
+            there = other._one_row() if rows.newdata is None else other._rows(rows.newdata, False)
+            cautious = other._tail_at(there)
         rows, joined = Rows([*rows.matrices, *own], rows.index), Joined([self._fit, rate._fit])
         resample = self._with_rates if rate is self.rate else partial(self._with_rates, rate=rate)
-        return FittedTail(margin, rows, floor, joined, resample, model._rows_a_year())
+        return FittedTail(margin, rows, floor, joined, resample, model._rows_a_year(), cautious)
 
     def _undersmoothed(self) -> Self:
         res, rate = super()._undersmoothed(), self.rate._undersmoothed()
@@ -196,7 +234,7 @@ class GPDResults(UnivariateChecks, UnivariateResults):
         if model._rate.poisson:
             if not (mask := mask & model._rate.passed).any():
                 return self._span(weights, ~mask)[0], np.zeros(1)
-            rate = ExceedanceRate(model.record, mask, True).fit()
+            rate = ExceedanceRate(model.record, mask, True)._grouped(model._rate._groups).fit()
             weights = np.full(len(mask), 1 / mask.sum())
         rows, years = self._distinct_rows(table[mask], weights[mask])
         return self._tail_at(rows, rate), years
@@ -230,6 +268,22 @@ class GPDResults(UnivariateChecks, UnivariateResults):
     def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
         thresholds = self._origin(None if rows.newdata is None else rows)
         return super()._simulate(rows, nsim, rng) + np.tile(thresholds, nsim)[:, None]
+
+    def _residuals(self) -> Array:
+        eta = self._rows().etas(self._fit.coefficients)
+        return rounding.exponentials(self.model._excess, self.model._step, *eta)[:, None]
+
+    @property
+    def _shown(self) -> Array:
+        if not self.model._step:
+            return super()._shown
+        eta = self._rows().etas(self._fit.coefficients)
+        excess = self.model.distribution.from_exponential(self._residuals()[:, 0], *eta)
+        return self._origin(None) + self.model._sign * excess
+
+    @property
+    def _grids(self) -> list[rounding.Grid | None]:
+        return [None]  # the likelihood itself puts a sample in its cells
 
     def _parts(self) -> dict[str, Part]:
         name = self.model.data.names[0]
@@ -266,6 +320,11 @@ class GPDResults(UnivariateChecks, UnivariateResults):
                 facts.append(("Observed years", f"{rows / model.per_year:.4g}"))
         return facts
 
+    def _fitted_tails(self) -> list[Margin]:
+        model, eta = self.model, self._rows().etas(self._fit.coefficients)
+        floor = model._sign * self._origin(None)
+        return [ParetoTail(model.data.names[0], model._sign, floor, 0.0, eta[0], eta[1])]
+
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         if self.model._rate.poisson:
             return super()._tables(alpha)
@@ -274,8 +333,16 @@ class GPDResults(UnivariateChecks, UnivariateResults):
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks()
+        if step := self.model._step:
+            notes.append(rounding.describe(self.model.data.names[0], step, self.model.threshold))
         if self.model._chosen:
-            notes.append(f"The threshold {self.model._chosen}. Intervals take it as given.")
+            taken = "Intervals take it as given."
+            if self._further:
+                taken = (
+                    "To allow for that, the intervals of levels and periods hold those of the fit "
+                    f"beyond {self._further.model.threshold:.6g} too."
+                )
+            notes.append(f"The threshold {self.model._chosen}. {taken}")
         if self.model._rate.poisson and self.model.per_year is not None:
             basis = self.model._exposure.reason or "per_year or years"
             notes.append(
@@ -293,4 +360,5 @@ def margin_fit(res: Any, j: int, sign: float, threshold: float) -> GPDResults:
     model._check_peaks([j], "either")
     held = getattr(res, "fixed", {}).items()
     fixed = {key.removeprefix(prefix): x for key, x in held if key.startswith(prefix)}
-    return GPD._of_margin(model, j, sign, threshold, model.run).fit(fixed=fixed or None)
+    margin = GPD._of_margin(model, j, sign, threshold)
+    return margin._grouped(getattr(model, "_groups", None)).fit(fixed=fixed or None)

@@ -38,19 +38,28 @@ class ExceedanceRate(LikelihoodModel):
         return count * eta - size * (np.exp(eta) if self.poisson else np.logaddexp(0.0, eta))
 
     def _loglike(self, eta: list[Number], rows: slice) -> Number:
-        own = eta[0] if self.durations is None else eta[0] + np.log(self.durations[rows])
+        steady = self.durations is None or self.predictors[0].design.constant
+        own = eta[0] if steady else eta[0] + np.log(self.durations[rows])  # type: ignore[index]
         return self._counted(own, self.data.endog[rows, 0], 1)
 
     def _total(self, eta: list[Number], rows: slice) -> Number:
         return self._counted(eta[0], self.data.endog.sum(axis=0), self.data.nobs)
 
     def _problem(self, fixed: Mapping[str, float]) -> Problem:
-        if self.predictors[0].design.constant:
+        if self.predictors[0].design.constant and self._groups is None:
             return Problem(self.predictors, self._total, 1, fixed)
         return super()._problem(fixed)
 
     def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
         yield Start([self.predictors[0].link.forward(self.data.endog.mean())])
+
+    def _pool(self, fit: Fit) -> float:
+        if not self.poisson or self._groups is None:
+            return super()._pool(fit)
+        # The rows are the events themselves, so their counts by group show their variance.
+        counts = np.bincount(self._groups.codes, self.passed)
+        fit.unpooled, fit.cov = fit.cov, fit.cov * max(counts.var(ddof=1) / counts.mean(), 1.0)
+        return 0.0
 
     def _results(self, fit: Fit) -> RateResults:
         return RateResults(self, fit)
@@ -71,6 +80,9 @@ class RateResults(LikelihoodResults):
 
     def _residuals(self) -> Array:
         raise DataError("A rate has no continuous residuals. Check it with compare_lr_test.")
+
+    def _pooling_doubts(self) -> list[str]:
+        return []
 
     def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
         rate = parameters["rate"]

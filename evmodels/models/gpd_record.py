@@ -10,20 +10,23 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..base.model import Model
+from ..base.storms import StormModel
 from ..base.univariate import UnivariateModel
 from ..base.yearly import read_exposure, table_of
-from ..distributions import gpd
+from ..distributions import gpd, rounding
 from ..errors import DataError
 from ..formula import FormulaInput, ModelData, columns, parsing, prepare
 from ..formula.keywords import check_level
 from ..formula.reading import labels_of
+from ..inference.groups import Groups
 from ..series import exposure, origin
 from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN_RATE, is_uneven, repeats
 from ..series.quantile import FittedQuantile, Quantile
 from ..series.storms import peak_mask
 from .gpd_rate import ExceedanceRate
 from .thresholds import automatic_threshold
+
+_FEWEST_FURTHER = 50
 
 
 class ThresholdModel(UnivariateModel):
@@ -37,7 +40,15 @@ class ThresholdModel(UnivariateModel):
     _quantile: FittedQuantile | None = None
     #: The description of a table of peaks, and how the threshold was chosen if not by the user.
     _about: dict[str, Any] | None = None
-    _chosen = ""
+    _chosen, _automatic = "", False
+    #: How far the threshold was moved towards the extremes, on average, to allow for rounding.
+    _moved = 0.0
+    _odds: Any = 1.0
+
+    @property
+    def resolution(self) -> float:
+        """The step of the rounding for which the fit allows; 0 if the values count as exact."""
+        return self._step
 
     def _read(
         self,
@@ -49,7 +60,9 @@ class ThresholdModel(UnivariateModel):
         per_year: float | None,
         years: float | None,
         missing: str,
+        resolution: Any,
     ) -> None:
+        resolution = rounding.read_resolution(resolution)
         table = table_of(endog)
         about = origin.described(table, "peaks")
         if inherited := threshold is None:
@@ -67,8 +80,10 @@ class ThresholdModel(UnivariateModel):
         infer = partial(exposure.of_rows, storms=run is not None)
         self._exposure = read_exposure(record, table, infer, per_year, years)
         if automatic:
-            threshold = automatic_threshold(table, record, self._exposure, self.extreme, run)
-            self._chosen = "was chosen by select_threshold"
+            threshold = automatic_threshold(
+                table, record, self._exposure, self.extreme, run, resolution
+            )
+            self._chosen, self._automatic = "was chosen by select_threshold", True
         if varies:
             levels = columns.as_numbers(pd.Series(record.extra["threshold"]), "threshold")
         elif isinstance(threshold, Quantile):
@@ -88,21 +103,35 @@ class ThresholdModel(UnivariateModel):
                 if key.endswith(("_shares", "first_year"))
             }
             self._check_peaks(table, levels, inherited)
-        self._place(levels, run, bool(about))
+        self._place(levels, run, bool(about), resolution)
 
-    def _place(self, levels: Array, run: Any, peaks: bool) -> None:
-        """Keep the rows that pass the threshold or, with a run, the peaks of their storms."""
-        #: The threshold if it is constant, and else None.
-        self.threshold = float(levels[0]) if np.ptp(levels) == 0 else None
-        self.run, heights = run, self._sign * self.record.endog[:, 0]
+    def _passing(self, levels: Array) -> Array:
+        heights = self._sign * self.record.endog[:, 0]
         passed = heights - self._sign * levels > 0
-        if run is not None:
-            passed = peak_mask(self._exposure.storm_clock(), run, heights, passed)
+        if self.run is None:
+            return passed
+        return peak_mask(self._exposure.storm_clock(), self.run, heights, passed)
+
+    def _place(self, levels: Array, run: Any, peaks: bool, resolution: float | None) -> None:
+        """Keep the rows that pass the threshold or, with a run, the peaks of their storms."""
+        self.run, self._levels, durations = run, levels, self._exposure.durations
+        passed, sign, name = self._passing(levels), self._sign, self.record.names[0]
+        heights = sign * self.record.endog[passed, 0]
+        if grid := rounding.tail_grid(name, heights, sign * levels[passed], resolution):
+            levels = sign * grid.edge(sign * levels)
+            moves, passed = sign * (levels - self._levels), self._passing(levels)
+            self._step, self._moved = grid.step, float(moves.mean())
+            if np.ptp(moves) > 0 and passed.any():
+                excess = sign * (self.record.endog[:, 0] - levels)[passed]
+                self._odds = rounding.relative_odds(moves, excess)
+                durations = self._odds if durations is None else self._odds * durations
+        #: The threshold if it is constant, and else None.
+        self.threshold = float(levels[0]) if np.ptp(self._levels) == 0 else None
         self.data = self.record.take(passed)
-        self.data.extra["threshold"], self._levels = levels[passed], levels
+        self.data.extra["threshold"] = levels[passed]
         self._check_exceedances()
         poisson = peaks or bool(passed.all())
-        self._rate = ExceedanceRate(self.record, passed, poisson, self._exposure.durations)
+        self._rate = ExceedanceRate(self.record, passed, poisson, durations)
         if poisson and not self._rate.predictors[0].design.constant:
             raise DataError(
                 f"rate={self.record.formulas['rate'].text!r} needs the whole record, with the rows "
@@ -110,8 +139,19 @@ class ThresholdModel(UnivariateModel):
                 "and use overall_level."
             )
 
+    def _further(self) -> Self | None:
+        """The same model of the most extreme quarter of the values, if those suffice."""
+        count = max(self.data.nobs // 4, _FEWEST_FURTHER)
+        if count > 0.75 * self.data.nobs:
+            return None
+        level = self._sign * np.sort(self._sign * self.data.endog[:, 0])[-count - 1]
+        other = self._with(_automatic=False)
+        vars(other).pop("_rate_doubts", None)
+        other._place(np.full(self.record.nobs, level), self.run, self._rate.poisson, self._step)
+        return other._grouped(self._rate._groups)
+
     @classmethod
-    def _of_margin(cls, model: Model, j: int, sign: float, threshold: float, run: Any) -> Self:
+    def _of_margin(cls, model: StormModel, j: int, sign: float, threshold: float) -> Self:
         """The model of one response of another model, over the same time."""
         margin = cls.__new__(cls)
         margin.record = replace(model.data.response(j), notes=[], _designs={})
@@ -121,7 +161,7 @@ class ThresholdModel(UnivariateModel):
         }
         margin.extreme, margin._sign = "max" if sign > 0 else "min", sign
         margin._exposure, margin._threshold_name = model._exposure, "threshold"
-        margin._place(np.full(margin.record.nobs, threshold), run, False)
+        margin._place(np.full(margin.record.nobs, threshold), model.run, False, model._steps[j])
         return margin
 
     def _check_peaks(self, table: Any, levels: Array, inherited: bool) -> None:
@@ -158,7 +198,10 @@ class ThresholdModel(UnivariateModel):
             )
 
     def _values(self, rows: slice = slice(None)) -> Array:
-        return self.data.endog[rows, 0] - self.data.extra["threshold"][rows]
+        values = self.data.endog[rows, 0] - self.data.extra["threshold"][rows]
+        if not self._step:
+            return values
+        return self._sign * rounding.midpoints(self._sign * values, self._step)
 
     @property
     def _excess(self) -> Array:
@@ -172,6 +215,15 @@ class ThresholdModel(UnivariateModel):
     @property
     def _record(self) -> ModelData:
         return self.record
+
+    @property
+    def _fitted(self) -> Array:
+        return self._rate.passed
+
+    def _grouped(self, groups: Groups | None) -> Self:
+        other = super()._grouped(groups)
+        other._rate = self._rate._grouped(groups)
+        return other
 
     @property
     def _varies(self) -> bool:
@@ -194,7 +246,7 @@ class ThresholdModel(UnivariateModel):
             keys = [key for key in (0, "shape", "threshold") if key in self.record.formulas]
             designs = (self.record.design(key) for key in keys)
             known = [self._levels[:, None], *(x.matrix for x in designs if not x.constant)]
-            doubts += [UNEVEN_RATE] * is_uneven(rate.passed, known)
+            doubts += [UNEVEN_RATE] * is_uneven(rate.passed / self._odds, known)
         return doubts + self._exposure.seasonal_doubts(rate.passed)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 from .. import plots
 from .._typing import Array, Figure, Seed
-from ..distributions import gpd
+from ..distributions import gpd, rounding
 from ..errors import DataError, check_limit, checks_keywords, listing, warn
 from ..formula import ModelData, prepare
 from ..formula.keywords import read_numbers, sign_of
@@ -35,9 +35,9 @@ class _Sample:
     """One column as a sorted upper tail: its values or, given a ``run``, its storms' peaks."""
 
     def __init__(
-        self, data: Any, extreme: str, run: Any = None, read: ModelData | None = None
+        self, data: Any, extreme: str, run: Any, resolution: Any, read: ModelData | None = None
     ) -> None:
-        self.sign = sign_of(extreme)
+        self.sign, self._resolution = sign_of(extreme), rounding.read_resolution(resolution)
         read = prepare(data) if read is None else read
         self.name, self.values = read.names[0], np.sort(self.sign * read.endog[:, 0])
         about, self.floor = origin.described(data, "peaks"), -np.inf
@@ -69,6 +69,24 @@ class _Sample:
         runs, heights = self._storms
         return np.sort(heights[runs.peaks(np.flatnonzero(heights > level), heights)])
 
+    @cached_property
+    def _grid(self) -> rounding.Grid | None:
+        """The rounding of the highest values, if it matters."""
+        count = min(max(len(self.values) // 20, 200), len(self.values) - 1)
+        level = self.values[-count - 1]
+        top = self.values[self.values > level]
+        return rounding.tail_grid(self.name, top, level, self._resolution)
+
+    @property
+    def step(self) -> float:
+        return 0.0 if self._grid is None else self._grid.step
+
+    def spread(self, excess: Array) -> Array:
+        """Spread rounded excesses over their cells, as an exponential tail would."""
+        if not self.step:
+            return excess
+        return excess.mean() * rounding.exponentials(excess, self.step, np.log(excess.mean()), 0.0)
+
     def grid(self, count: int, least: int) -> Array:
         """Even steps from the peaks' threshold or the median until ``least`` values are left."""
         low = self.floor if np.isfinite(self.floor) else np.median(self.values)
@@ -86,6 +104,8 @@ class _Sample:
                 f"The peaks of {self.name!r} were found at {self.sign * self.floor:g}, so they say "
                 "nothing of a less extreme threshold. Call evm.peaks with that one first."
             )
+        if self._grid is not None:
+            levels = np.unique(self._grid.edge(levels))
         enough = np.array([len(self._beyond(level)) >= least for level in levels])
         if not enough.any() or (given is not None and not enough.all()):
             raise DataError(
@@ -94,12 +114,21 @@ class _Sample:
                 "thresholds, or more data."
             )
         for level in levels[enough]:
-            yield float(self.sign * level), self._beyond(level) - level
+            yield (
+                float(self.sign * level),
+                rounding.midpoints(self._beyond(level) - level, self.step),
+            )
 
 
 @checks_keywords
 def mean_residual_life(
-    data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05, run: Any = None
+    data: Any,
+    thresholds: Any = None,
+    *,
+    extreme: str = "max",
+    alpha: float = 0.05,
+    run: Any = None,
+    resolution: float | None = None,
 ) -> pd.DataFrame:
     """Tabulate the mean excess, which is linear in the threshold where a GPD holds.
 
@@ -114,6 +143,9 @@ def mean_residual_life(
         The pointwise normal intervals cover ``1 - alpha``.
     run : str, Timedelta or int, optional
         For a whole record: use the peaks of the storms at each threshold, as :func:`peaks` does.
+    resolution : float, optional
+        As for :class:`GPD`. For rounded values each threshold is moved to midway between two
+        steps, and ``attrs["resolution"]`` has the step.
 
     Returns
     -------
@@ -128,19 +160,25 @@ def mean_residual_life(
     0       20.0          570      7.87   7.13   8.62
     1       30.0          152      9.08   7.38  10.79
     """
-    sample = _Sample(data, extreme, run)
-    rows = [
-        [level, len(x), *normal_band(x.mean(), x.std(ddof=1) / np.sqrt(len(x)), alpha)]
-        for level, x in sample.excesses(thresholds, sample.grid(100, 5), 2)
-    ]
+    sample = _Sample(data, extreme, run, resolution)
+    rows = []
+    for level, x in sample.excesses(thresholds, sample.grid(100, 5), 2):
+        x = sample.spread(x)
+        rows.append([level, len(x), *normal_band(x.mean(), x.std(ddof=1) / np.sqrt(len(x)), alpha)])
     table = pd.DataFrame(rows, columns=["threshold", "exceedances", "estimate", "lower", "upper"])
-    table.attrs["name"] = sample.name
+    table.attrs |= {"name": sample.name, "resolution": sample.step}
     return table
 
 
 @checks_keywords
 def threshold_stability(
-    data: Any, thresholds: Any = None, *, extreme: str = "max", alpha: float = 0.05, run: Any = None
+    data: Any,
+    thresholds: Any = None,
+    *,
+    extreme: str = "max",
+    alpha: float = 0.05,
+    run: Any = None,
+    resolution: float | None = None,
 ) -> pd.DataFrame:
     """Tabulate the shape and the modified scale, which are constant where a GPD holds.
 
@@ -161,9 +199,9 @@ def threshold_stability(
     >>> table["shape"].round(3).tolist()
     [0.132, 0.184]
     """
-    sample, rows = _Sample(data, extreme, run), []
+    sample, rows = _Sample(data, extreme, run, resolution), []
     for level, x in sample.excesses(thresholds, sample.grid(30, 25), 5):
-        fit = batch.fit(x[None], gpd)
+        fit = batch.fit(x[None], gpd, steps=sample.step)
         (log_scale, shape), cov = np.where(fit.converged[0], fit.coef[0], np.nan), fit.cov[0]
         slope = np.array([np.exp(log_scale), -sample.sign * level])
         shapes = normal_band(shape, np.sqrt(cov[1, 1]), alpha)
@@ -173,7 +211,7 @@ def threshold_stability(
     table = pd.DataFrame(rows, columns=["threshold", "exceedances", *names, "converged"])
     if failed := [f"{level:.4g}" for level in table["threshold"][~table["converged"]]]:
         warn(f"The GPD's likelihood has no maximum at the thresholds {listing(failed, 5)}.")
-    table.attrs["name"] = sample.name
+    table.attrs |= {"name": sample.name, "resolution": sample.step}
     return table
 
 
@@ -186,6 +224,7 @@ def plot_mean_residual_life(
     alpha: float = 0.05,
     ax: Any = None,
     run: Any = None,
+    resolution: float | None = None,
 ) -> Figure:
     """Plot :func:`mean_residual_life`. Look for where the curve becomes straight.
 
@@ -194,7 +233,9 @@ def plot_mean_residual_life(
     >>> import evmodels as evm
     >>> figure = evm.plot_mean_residual_life(evm.datasets.load("rain")["rain"])
     """
-    table = mean_residual_life(data, thresholds, extreme=extreme, alpha=alpha, run=run)
+    table = mean_residual_life(
+        data, thresholds, extreme=extreme, alpha=alpha, run=run, resolution=resolution
+    )
     return plots.univariate.plot_by_threshold(
         table, "Mean residual life", table.attrs["name"], "Mean excess", ax
     )
@@ -209,6 +250,7 @@ def plot_threshold_stability(
     alpha: float = 0.05,
     ax: Any = None,
     run: Any = None,
+    resolution: float | None = None,
 ) -> Figure:
     """Plot :func:`threshold_stability` in two panels. Look for where the curves become level.
 
@@ -218,7 +260,9 @@ def plot_threshold_stability(
     >>> figure = evm.plot_threshold_stability(evm.datasets.load("rain")["rain"], [10, 20, 30, 40])
     """
     table, drawers = (
-        threshold_stability(data, thresholds, extreme=extreme, alpha=alpha, run=run),
+        threshold_stability(
+            data, thresholds, extreme=extreme, alpha=alpha, run=run, resolution=resolution
+        ),
         [],
     )
     for key in ("shape", "modified_scale"):
@@ -244,11 +288,14 @@ class ThresholdChoice:
         Each candidate ``threshold`` with its ``exceedances`` and its ``discrepancy``.
     name : str
         The column's name.
+    resolution : float
+        The step of the rounding that was allowed for, or 0.
     """
 
     threshold: float
     table: pd.DataFrame
     name: str
+    resolution: float = 0.0
 
     def plot(self, ax: Any = None) -> Figure:
         """Plot the discrepancy of each candidate."""
@@ -259,7 +306,8 @@ class ThresholdChoice:
 
     def __repr__(self) -> str:
         count = self.table.set_index("threshold")["exceedances"][self.threshold]
-        return f"<Threshold {self.threshold:.6g} of {self.name}, with {count} exceedances>"
+        steps = f" rounded to {self.resolution:.4g}" * bool(self.resolution)
+        return f"<Threshold {self.threshold:.6g} of {self.name}, with {count} exceedances{steps}>"
 
 
 @checks_keywords
@@ -273,6 +321,7 @@ def select_threshold(
     n_jobs: int | None = None,
     progress: bool = True,
     run: Any = None,
+    resolution: float | None = None,
 ) -> ThresholdChoice:
     """Choose the threshold with the least expected quantile discrepancy.
 
@@ -293,6 +342,8 @@ def select_threshold(
     run : str, Timedelta or int, optional
         For a whole record: use the peaks of the storms at each threshold, as :func:`peaks` does.
         The default candidates then lie among the peaks beyond the record's 90% quantile.
+    resolution : float, optional
+        As for :class:`GPD`. For rounded values each candidate is moved to midway between two steps.
 
     Returns
     -------
@@ -306,14 +357,16 @@ def select_threshold(
     >>> choice = evm.select_threshold(storms, [20, 30, 40], rng=1)
     >>> res = evm.GPD(storms, choice.threshold).fit()
     """
-    return _select(_Sample(data, extreme, run), thresholds, nboot, rng, n_jobs, progress)
+    return _select(
+        _Sample(data, extreme, run, resolution), thresholds, nboot, rng, n_jobs, progress
+    )
 
 
 def automatic_threshold(
-    table: Any, read: ModelData, observed: Exposure, extreme: str, run: Any
+    table: Any, read: ModelData, observed: Exposure, extreme: str, run: Any, resolution: Any
 ) -> float:
     """Return the choice of :func:`select_threshold` for a model's input, always with one seed."""
-    sample = _Sample(table, extreme, read=read)
+    sample = _Sample(table, extreme, None, resolution, read)
     if run is not None:
         sample.count_storms(read, observed, run)
     return _select(sample, None, 100, 0, None, False).threshold
@@ -328,7 +381,7 @@ def _select(
         default[0] = sample.floor
     rows = []
     for level, x in sample.excesses(thresholds, default, 20 if thresholds is None else 10):
-        task, size = partial(_discrepancies, x), max(len(x), len(_PROBABILITIES))
+        task, size = partial(_discrepancies, sample.spread(x)), max(len(x), len(_PROBABILITIES))
         mean = replicate_in_chunks(task, nboot, size, rng, n_jobs, progress).mean()
         rows.append((level, len(x), mean if np.ptp(x) else np.nan))
     table = pd.DataFrame(rows, columns=["threshold", "exceedances", "discrepancy"])
@@ -339,7 +392,7 @@ def _select(
     best = int(table["discrepancy"].idxmin())
     if best == len(table) - 1 > 0:
         warn("The most extreme candidate is the best, so the GPD may not hold even there.")
-    return ThresholdChoice(float(table["threshold"][best]), table, sample.name)
+    return ThresholdChoice(float(table["threshold"][best]), table, sample.name, sample.step)
 
 
 @np.errstate(all="ignore")

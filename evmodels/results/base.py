@@ -14,7 +14,9 @@ from .. import plots
 from .._typing import Array, Figure, Seed
 from .._version import versioned
 from ..base.model import Model
+from ..distributions.margins import Margin
 from ..errors import (
+    ConvergenceWarning,
     DataError,
     KeywordError,
     check_between,
@@ -29,7 +31,7 @@ from ..inference.rows import Rows
 from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty
 from ..inference.uncertainty.bootstrap import generator, replicate
 from .records import Bootstrap, TestResult
-from .summary import Summary
+from .summary import Summary, end_point_note
 
 MAX_SIMULATED = 200_000_000
 
@@ -50,11 +52,14 @@ class Results:
 
     #: The default method of ``conf_int``, and the convention of a bootstrap's percentiles.
     _parameter_method, _convention = "wald", "linear"
+    #: The degrees of freedom of the standard errors.
+    _freedom: Any = np.inf
 
     def __init__(self, model: Any) -> None:
         self.model: Model = model
         self.converged = True
         self.notes: list[str] = list(model.data.notes)
+        self._caveats: dict[str, type[Warning]] = {}
 
     def _flag(self, message: str, trusted: bool = False) -> None:
         """Warn, and say the same in the summary. Unless ``trusted``, the fit has not converged."""
@@ -66,6 +71,18 @@ class Results:
         """Warn again when numbers are taken from a fit that cannot be trusted."""
         if not self.converged:
             warn("This comes from a fit that cannot be trusted: see the notes in its summary.")
+
+    def _caveat(self, message: str, category: type[Warning] = ConvergenceWarning) -> None:
+        """Warn of a doubt now, in the summary, and at every level and probability."""
+        self._caveats[message] = category
+        self.notes.append(message)
+        warn(message, category)
+
+    def _recall_doubts(self) -> None:
+        """Warn again of all that bears on a level or a probability."""
+        self._recall_failure()
+        for message, category in self._caveats.items():
+            warn(message, category)
 
     @property
     def nobs(self) -> int:
@@ -96,7 +113,7 @@ class Results:
 
     def _chosen_rows(self, newdata: Any, what: str) -> Rows:
         """The rows for an answer that depends on covariates: ``newdata``, or one if it has none."""
-        self._recall_failure()
+        self._recall_doubts()
         if newdata is not None:
             return self._rows(newdata)
         if self._covariates:
@@ -177,7 +194,8 @@ class Results:
     ) -> Bootstrap:
         """Refit the model to new samples.
 
-        A likelihood model simulates them, and chooses any smoothing anew each time.
+        A likelihood model simulates them, and chooses any smoothing anew each time. With
+        ``groups`` it resamples whole groups instead, and holds the smoothing.
         ``MaxLinear`` resamples the rows, which does not assume that the model is right.
 
         Parameters
@@ -232,9 +250,9 @@ class Results:
             return Draws(alpha, self._draw_options | options, self._convention)
         self._check_options(options, f"Leave it out of method={method!r}.")
         if method != "profile":
-            return Delta(alpha)
+            return Delta(alpha, self._freedom)
         self._need_profile()
-        return Profile(alpha)
+        return Profile(alpha, self._freedom)
 
     def _parameter(self, name: str) -> Quantity:
         """An entry of ``params``."""
@@ -342,7 +360,8 @@ class Results:
     ) -> TestResult:
         """Test the fit by the residuals' Anderson-Darling statistic, or ``MaxLinear``'s distance.
 
-        The p-value comes from refits to simulated samples, so it allows for the estimation. The
+        The p-value comes from refits to simulated samples, so it allows for the estimation. They
+        are rounded as the data are. With ``groups`` it comes from resamples of whole groups. The
         arguments are those of :meth:`bootstrap`.
 
         Returns
@@ -377,6 +396,10 @@ class Results:
         """The notes of the summary. Override this for any that are costly to work out."""
         return list(self.notes)
 
+    def _fitted_tails(self) -> list[Margin]:
+        """Each response's fitted distribution at the fitted rows, for its end point."""
+        return []
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """Summarise the fit, with a note for each thing that needs attention.
 
@@ -399,7 +422,8 @@ class Results:
         """
         tables = self._tables(check_between("alpha", alpha, 0, 1))
         title = f"{type(self.model).__name__} results"
-        return Summary(title, self._facts(), tables, self._remarks())
+        ends = [end_point_note(tail) for tail in (self._fitted_tails() if self.converged else [])]
+        return Summary(title, self._facts(), tables, self._remarks() + [x for x in ends if x])
 
     def _panels(self) -> list[Callable[..., Any]]:
         """The panels of ``plot_diagnostics``: functions that draw on their keyword ``ax``."""

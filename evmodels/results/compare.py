@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, check_choice, checks_keywords
+from ..errors import DataError, check_choice, checks_keywords, warn
 from .likelihood import LikelihoodResults
 
 
@@ -51,6 +51,8 @@ def compare(*fits: Any, criterion: str = "aic") -> pd.DataFrame:
         raise DataError("compare takes two or more results of likelihood models, from their fit().")
     for res in results[1:]:
         results[0]._check_comparable(res)
+    if any(res.model._groups for res in results):
+        warn("AIC and BIC ignore the groups, and so favour larger models. Use compare_lr_test.")
     labels = list(given) if isinstance(given, Mapping) else _labels(results)
     table = pd.DataFrame(
         [(res.edf, res.llf, res.aic, res.bic) for res in results],

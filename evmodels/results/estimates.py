@@ -16,8 +16,9 @@ from ..autodiff import variable
 from ..base.likelihood import LikelihoodModel
 from ..distributions.links import IDENTITY
 from ..errors import DataError, checked
+from ..inference import newton
 from ..inference.engine import Fit
-from ..inference.uncertainty.methods import standard_errors
+from ..inference.uncertainty.methods import boundary_tail, chi2_tail, standard_errors
 
 
 @checked
@@ -75,8 +76,9 @@ class Estimates:
 
     @property
     def pvalues(self) -> pd.Series:
-        """The two-sided p-values of z tests against zero."""
-        return 2 * special.ndtr(-self.tvalues.abs())
+        """The two-sided p-values of z tests against zero; with groups, of t tests."""
+        z, freedom = -self.tvalues.abs(), self._fit.freedom
+        return 2 * (special.ndtr(z) if freedom == np.inf else special.stdtr(freedom, z))
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -105,21 +107,48 @@ class Estimates:
 
     @property
     def smooths(self) -> pd.DataFrame:
-        """A row for each smooth: ``edf``, ``lam``, and an approximate Wald test that it is flat."""
+        """A row for each smooth: ``edf``, ``lam``, and a Wald test that it is flat.
+
+        Where ``lam`` is chosen from the data, the p-value allows for that choice.
+        """
         fit, rows = self._fit, {}
         with np.errstate(all="ignore"):
             shrink = np.eye(len(fit.beta)) - fit.inverse_curvature * fit.weights
         reference = 2 * shrink.diagonal() - (shrink * shrink.T).sum(axis=1)
-        penalties = iter(zip(fit.problem.penalties, fit.lams, strict=True))
+        penalties = enumerate(fit.problem.penalties)
         for block in fit.problem.blocks:
             for span, _ in block.predictor.design.smooths:
-                (penalty, lam), transform = next(penalties), block.transform[span]
+                (j, penalty), transform = next(penalties), block.transform[span]
                 root = np.linalg.qr(block.predictor.design.matrix[:, span], mode="r") @ transform
                 cov = root @ fit.cov[block.span, block.span] @ root.T
-                test = _smooth_test(root @ fit.beta[block.span], cov, reference[penalty.columns])
-                rows[penalty.label] = [fit.edf[penalty.columns].sum(), lam, *test]
+                test = (
+                    self._chosen_test(j)
+                    if penalty.lam is None
+                    else _smooth_test(
+                        root @ fit.beta[block.span], cov, reference[penalty.columns], fit.freedom
+                    )
+                )
+                rows[penalty.label] = [fit.edf[penalty.columns].sum(), fit.lams[j], *test]
         header = ["edf", "lam", "chi2", "pvalue"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=header)
+
+    def _chosen_test(self, j: int) -> tuple[float, float]:
+        """The Wald form of the ratio of marginal likelihoods, of a smooth against none.
+
+        Its parameters are the slope, if it has one, and the variance ``1 / lam``, which is at its
+        bound of 0 under the hypothesis (Stram and Lee 1994). The scale is estimated too, for which
+        we allow as in a regression.
+        """
+        fit, penalty = self._fit, self._fit.problem.penalties[j]
+        at = penalty.columns
+        if (precision := newton.inverse(fit.cov[np.ix_(at, at)])) is None:
+            return np.nan, np.nan
+        chi2, freedom, share = float(fit.beta[at] @ precision @ fit.beta[at]), fit.freedom, 1.0
+        if freedom == np.inf:
+            freedom = max(self.model.data.nobs - self.edf, 1.0)
+            share = freedom / self.model.data.nobs
+        statistic = max(share * chi2 - fit.occam(j), 0.0)
+        return chi2, boundary_tail(statistic, len(at) - len(penalty.penalised), 1, freedom)
 
     @property
     def _parametric_names(self) -> list[str]:
@@ -163,10 +192,12 @@ class Estimates:
         effect, null, cov = self._contrast(r_matrix)
         sd = np.sqrt(cov.diagonal())
         z = (effect - null) / sd
+        if (freedom := self._fit.freedom) < np.inf:
+            return ContrastResults(effect=effect, t=z, sd=sd, df_denom=freedom)
         return ContrastResults(effect=effect, statistic=z, sd=sd, distribution="norm")
 
     def wald_test(self, r_matrix: Any, scalar: bool = True) -> ContrastResults:
-        """Test linear hypotheses jointly by chi-squared, as statsmodels does.
+        """Test linear hypotheses jointly, as statsmodels does: by chi-squared, or with groups F.
 
         Parameters
         ----------
@@ -189,6 +220,13 @@ class Estimates:
         if np.isfinite(cov).all():
             precision, rank = linalg.pinvh(cov / sd / sd[:, None], rtol=1e-13, return_rank=True)
             chi2 = float(((effect - null) / sd) @ precision @ ((effect - null) / sd))
+        if (freedom := self._fit.freedom - rank + 1) < np.inf:  # Hotelling's T squared
+            if len(sd) > self._fit.freedom:
+                raise DataError("There are more hypotheses than groups. Test fewer at a time.")
+            f = chi2 / rank * freedom / self._fit.freedom
+            return ContrastResults(
+                F=f if scalar else np.array([[f]]), df_num=rank, df_denom=freedom
+            )
         return ContrastResults(
             chi2=chi2,
             statistic=chi2 if scalar else np.array([[chi2]]),
@@ -215,7 +253,7 @@ def _labels(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names, dtype=object)
 
 
-def _smooth_test(values: Array, cov: Array, freedom: Array) -> tuple[float, float]:
+def _smooth_test(values: Array, cov: Array, freedom: Array, groups: float) -> tuple[float, float]:
     """A Wald test of a smooth's values in the leading directions of their covariance.
 
     After Wood (2013), with the reference degrees of freedom rounded to a whole rank.
@@ -225,4 +263,4 @@ def _smooth_test(values: Array, cov: Array, freedom: Array) -> tuple[float, floa
     rank = int(np.clip(np.ceil(freedom.sum() - 0.05), 1, len(values)))
     variances, directions = np.linalg.eigh(cov)
     chi2 = float(((values @ directions[:, -rank:]) ** 2 / variances[-rank:]).sum())
-    return chi2, float(special.chdtrc(rank, chi2))
+    return chi2, chi2_tail(chi2, rank, groups)

@@ -35,6 +35,10 @@ RAREST, COMMONEST = np.log(1e-12), np.log(30.0)
 _CHUNK = 500
 
 
+def _widen(band: Array, at: Array, other: Array) -> None:
+    band[1, at], band[2, at] = np.minimum(band[1, at], other[1]), np.maximum(band[2, at], other[2])
+
+
 @dataclass(frozen=True)
 class FittedTail:
     """Levels inside this class are signed, as a margin's are.
@@ -50,6 +54,8 @@ class FittedTail:
     resample : callable
         Gives replicates of their coefficients.
     per_year : float
+    cautious : FittedTail, optional
+        The same rows under a fit that assumes less. Intervals are widened to hold its own.
     """
 
     margin_of: Callable[[list[Number], Array], Margin]
@@ -58,6 +64,7 @@ class FittedTail:
     joined: Joined
     resample: Callable[..., Array]
     per_year: float
+    cautious: FittedTail | None = None
 
     @property
     def margin(self) -> Margin:
@@ -66,7 +73,10 @@ class FittedTail:
 
     def take(self, positions: Any) -> FittedTail:
         """Select or repeat rows by position."""
-        return replace(self, rows=self.rows.take(positions), floor=self.floor[positions])
+        other = self.cautious and self.cautious.take(positions)
+        return replace(
+            self, rows=self.rows.take(positions), floor=self.floor[positions], cautious=other
+        )
 
     def each(self, values: Array) -> tuple[FittedTail, Array]:
         """Pair every row with every one of some values."""
@@ -100,6 +110,13 @@ class FittedTail:
         table.attrs["method"] = how.method
         return table
 
+    def _level_band(self, hazards: Array, how: Uncertainty) -> Array:
+        chunks = (slice(i, i + _CHUNK) for i in range(0, len(hazards), _CHUNK))
+        band = np.hstack([how.band(self.take(at)._level(hazards[at])) for at in chunks])
+        if (other := self.cautious) and (known := hazards < other.hazards(other.floor)).any():
+            _widen(band, known, other.take(known)._level_band(hazards[known], how))
+        return band
+
     def return_levels(self, periods: Array, rule: Recurrence, how: Uncertainty) -> pd.DataFrame:
         """Return the table of levels, for a period at each row."""
         hazards, most = rule.hazard(periods), self.hazards(self.floor)
@@ -109,8 +126,7 @@ class FittedTail:
                 f"beyond the threshold, whose own period is {rule.period(most[short].min()):.4g} "
                 "years. Ask for a longer one, or fit with a less extreme threshold."
             )
-        chunks = (slice(i, i + _CHUNK) for i in range(0, len(periods), _CHUNK))
-        band = np.hstack([how.band(self.take(at)._level(hazards[at])) for at in chunks])
+        band = self._level_band(hazards, how)
         table = self._table(band, self.floor, how).set_axis(self.rows.index)
         table.insert(0, "period", periods)
         return table
@@ -124,24 +140,32 @@ class FittedTail:
         """
         signed = self.margin.sign * levels
         self.margin.check(signed)
-
-        def hazard(eta: list[Number], at: slice) -> Number:
-            return self.per_year * self.margin_of(eta, self.floor[at]).hazard(signed[at])
-
-        quantity = self.rows.quantity(hazard, self.joined, self.resample, LOG)
-        band, left = np.array([quantity.estimate] * 3), np.ones(len(levels), dtype=bool)
-        if isinstance(how, Delta):
-            band[1:], left = how.limits(quantity), np.isinf(np.log(band[0]))
-        for i in np.flatnonzero(left):
-            single = self.take([i])
-            band[1:, i] = [single._crossing(signed[i], band[0, i], how, side) for side in (-1, 1)]
-        how.watch(band[1:][np.isnan(band[1:])], "some periods")
+        band = self._hazard_band(signed, how)
+        if np.any(band[0][np.isfinite(signed)] == 0):
+            outcome = "Its period is infinite: go by the lower limit."
+            warn(self.margin.beyond_end(outcome), ExtrapolationWarning)
         periods = rule.period(band[[0, 2, 1]])
         periods[1] = np.minimum(periods[0], periods[1])
         table = pd.DataFrame(periods.T, self.rows.index, COLUMNS)
         table.insert(0, "level", levels)
         table.attrs["method"] = how.method
         return table
+
+    def _hazard_band(self, signed: Array, how: Uncertainty) -> Array:
+        def hazard(eta: list[Number], at: slice) -> Number:
+            return self.per_year * self.margin_of(eta, self.floor[at]).hazard(signed[at])
+
+        quantity = self.rows.quantity(hazard, self.joined, self.resample, LOG)
+        band, left = np.array([quantity.estimate] * 3), np.ones(len(signed), dtype=bool)
+        if isinstance(how, Delta):
+            band[1:], left = how.limits(quantity), np.isinf(np.log(band[0]))
+        for i in np.flatnonzero(left):
+            single = self.take([i])
+            band[1:, i] = [single._crossing(signed[i], band[0, i], how, side) for side in (-1, 1)]
+        how.watch(band[1:][np.isnan(band[1:])], "some periods")
+        if (other := self.cautious) and (known := signed > other.floor).any():
+            _widen(band, known, other.take(known)._hazard_band(signed[known], how))
+        return band
 
     def _crossing(self, level: float, hazard: float, how: Uncertainty, side: int) -> float:
         """The yearly hazard at which a limit of one row's return level equals ``level``."""
@@ -225,5 +249,11 @@ class FittedTail:
 
     def span_levels(self, hazards: Array, years: Array, how: Uncertainty) -> pd.DataFrame:
         """Return the table of the levels that have these hazards in such a span."""
-        band = np.hstack([how.band(self._span(x, years * self.per_year)) for x in hazards])
+
+        def bands(tail: FittedTail, own: Array) -> Array:
+            return np.hstack([how.band(tail._span(x, years * tail.per_year)) for x in own])
+
+        band = bands(self, hazards)
+        if (other := self.cautious) and (known := hazards < other.span_reach(years)).any():
+            _widen(band, known, bands(other, hazards[known]))
         return self._table(band, self.floor.max(), how)

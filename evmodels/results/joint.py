@@ -58,11 +58,21 @@ class JointEvents(Results):
     def _storms(self) -> Storms | None:
         return self.model._storms if isinstance(self.model, StormModel) else None
 
+    @property
+    def _is_grouped(self) -> bool:
+        """Whether the fit's own errors allow for dependent rows."""
+        return getattr(self.model, "_groups", None) is not None
+
+    @property
+    def _fading(self) -> str:
+        """Says so if the dependence fades with the level, and the fitted family cannot."""
+        return ""
+
     def _storm_notes(self, otherwise: list[str]) -> list[str]:
         """The summary's note on the storms or, if none are counted, the notes given."""
         if self._storms is None:
             return otherwise
-        return [describe(self._storms, getattr(self.model, "run", None))]
+        return [describe(self._storms, getattr(self.model, "run", None), self._is_grouped)]
 
     def _periods(
         self, event: Event, points: Array, rows: Rows, rule: Recurrence, alpha: float | None
@@ -103,7 +113,7 @@ class JointEvents(Results):
             how = self._uncertainty(
                 alpha, self._event_method if method is None else method, options
             )
-            storms, resampled = self._storms, options.get("block", 1) != 1
+            storms, resampled = self._storms, options.get("block", 1) != 1 or self._is_grouped
             if storms is not None and not storms.doubt and not resampled:
                 counted = storms.evident if event.per_year is None else event.index is not None
                 how.inflation = storms.inflation if counted else 1.0
@@ -111,6 +121,8 @@ class JointEvents(Results):
         most = MAX_PROFILES if alpha is not None and isinstance(how, Profile) else MAX_POINTS
         check_limit("The number of points", len(values), most, "Give them in batches.")
         self._law(rows).check(event, values)
+        if self._fading:
+            warn(self._fading, ExtrapolationWarning)
         if event.per_year is None:
             quantity = self._chance(event, values, rows)
         else:
@@ -341,6 +353,8 @@ class JointEvents(Results):
         check_limit("The number of periods", len(years), MAX_CONTOURS)
         law = self._law(self._single_row(newdata, "A contour"))
         yearly = self._yearly(event, extremal_index)
+        if self._fading:
+            warn(self._fading, ExtrapolationWarning)
         for period in years:
             x = law.contour(yearly, rule.chance(period), pair)
             if not len(x := x[law.holds(x)]):

@@ -57,9 +57,9 @@ class Levels(Results):
         alpha : float
             The intervals cover ``1 - alpha``.
         method : {"profile", "delta", "bootstrap"}, optional
-            The default is the profile likelihood, with any smoothing held, and the bootstrap for
-            L-moments. On short records the others cover less than they claim. Each includes the
-            uncertainty of a threshold's rate. ``ACER`` has no profile: its default,
+            The default is the profile likelihood, widened for any groups and smooths, and the
+            bootstrap for L-moments. On short records the others cover less than they claim. Each
+            includes the uncertainty of a threshold's rate. ``ACER`` has no profile: its default,
             ``"envelope"``, takes the further of the other two's limits on each side.
         recurrence : {"annual", "mean"}
             With ``"mean"`` the level is passed once in ``period`` years on average, so that a year

@@ -2,48 +2,41 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._typing import Array
+from ..base.grouping import pooling_doubts
 from ..base.likelihood import LikelihoodModel
 from ..distributions.links import IDENTITY, Link
-from ..errors import DataError, warn
+from ..errors import DataError, DataWarning, held_warnings, warn
+from ..formula.labels import shared_times
 from ..inference.engine import Fit, Start
+from ..inference.groups import Sandwich
 from ..inference.problem import RowFunction
 from ..inference.rows import Rows
 from ..inference.uncertainty import Draws, Profile, Quantity, Uncertainty
-from ..inference.uncertainty.bootstrap import replicate
 from ..inference.uncertainty.deviance import ProfileFailure, walk
-from ..inference.uncertainty.methods import on_link, standard_errors
+from ..inference.uncertainty.methods import boundary_tail, on_link, standard_errors, stricter
 from ..inference.uncertainty.profile import Joined
 from .base import Results
 from .estimates import Estimates
 from .records import LikelihoodRatio
+from .refits import Refits
 from .summary import coefficient_table
 from .trends import Trends
 
 #: The most by which an undersmoothed fit shrinks the broadest wave of a smooth.
 _SHRINKAGE = 0.02
+#: The share of the information at which one group decides a term, and the fewest sound groups.
+_DECISIVE, _FEW_GROUPS = 0.97, 10
 
 
-def anderson_darling(residuals: Array) -> float:
-    """The Anderson-Darling statistic of unit exponential residuals, summed over columns."""
-    total = 0.0
-    for column in residuals.reshape(len(residuals), -1).T:
-        x = np.clip(np.sort(column[~np.isnan(column)]), 1e-12, 30)
-        weights = 2 * np.arange(len(x)) + 1
-        total += -len(x) - np.mean(weights * (np.log(-np.expm1(-x)) - x[::-1]))
-    return float(total)
-
-
-class LikelihoodResults(Estimates, Trends, Results):
+class LikelihoodResults(Estimates, Trends, Refits, Results):
     """The results of a likelihood model.
 
     A subclass defines ``_draw`` and ``_residuals``, and gets simulation, the bootstrap and the
@@ -56,13 +49,48 @@ class LikelihoodResults(Estimates, Trends, Results):
         super().__init__(model)
         self._fit = fit
         self._diagnose()
+        if self.converged and not model._replica:
+            self._allow_for_groups()
+
+    #: Ends the message of a failed fit.
+    _remedy: Any = ""
+
+    @property
+    def _freedom(self) -> float:
+        return self._fit.freedom
+
+    def _pooling_doubts(self) -> list[str]:
+        times = list(shared_times(self.model._record, self.model._fitted))
+        return pooling_doubts(times, self._row_residuals()) if times else []
+
+    def _row_residuals(self) -> Array:
+        return self._residuals()
+
+    def _allow_for_groups(self) -> None:
+        if (groups := self.model._groups) is None:
+            for doubt in self._pooling_doubts():
+                self._caveat(doubt, DataWarning)
+            return
+        if self.model._pool(self._fit) > _DECISIVE:
+            self._caveat(
+                f"One group of {groups.name!r} alone determines some term of the formulas, so the "
+                "errors are too small. Group by what the rows share across that term, such as the "
+                "year for terms in the station, or leave the term out."
+            )
+        if groups.count < _FEW_GROUPS:
+            self._caveat(
+                f"Errors come from the spread between only {groups.count} groups of "
+                f"{groups.name!r}, so they are rough. Use {_FEW_GROUPS} groups or more."
+            )
 
     def _diagnose(self) -> None:
         """Flag whatever is wrong with the fit. A subclass adds its own checks."""
         fit = self._fit
         for block, side in fit.at_bounds:
             label, bound = block.predictor.label, block.predictor.bounds[side]
-            if block.predictor.attainable[side]:
+            if note := self._ordinary_bound(label, side):
+                self.notes.append(note)
+            elif block.predictor.attainable[side]:
                 self._flag(
                     f"{label} is at its bound of {bound:g}, where z tests and standard errors are "
                     "only a guide. Prefer profile or bootstrap intervals.",
@@ -72,16 +100,20 @@ class LikelihoodResults(Estimates, Trends, Results):
                 self._flag(
                     f"{label} ran to its bound of {bound:g}: the likelihood has no maximum inside "
                     "its range, so the fit cannot be trusted. Fix that parameter, simplify the "
-                    "model or use more data."
+                    f"model or use more data.{self._remedy}"
                 )
         if fit.failure:
             self._flag(
                 f"The fit did not converge: {fit.failure}. Check the data for outliers and ties, "
-                "simplify the model or fix a parameter."
+                f"simplify the model or fix a parameter.{self._remedy}"
             )
         elif self.converged and not np.isfinite(fit.cov).all():
             self._flag("The information matrix is singular: the data do not determine the fit.")
         self._flag_shapes()
+
+    def _ordinary_bound(self, label: str, side: int) -> str:
+        """The note for a bound that needs no warning, if this is one."""
+        return ""
 
     def _flag_shapes(self) -> None:
         """Flag fitted shapes at which the likelihood is unbounded or irregular."""
@@ -133,9 +165,14 @@ class LikelihoodResults(Estimates, Trends, Results):
 
     # Intervals
 
+    @property
+    def _joined(self) -> Joined:
+        """The likelihood along which profiles run."""
+        return Joined([self._fit])
+
     def _quantity(self, function: RowFunction, rows: Rows, link: Link, name: str) -> Quantity:
         """A function of the linear predictors at each row."""
-        return rows.quantity(function, Joined([self._fit]), self._resample, link, name)
+        return rows.quantity(function, self._joined, self._resample, link, name)
 
     def _natural(self, name: str, rows: Rows) -> Quantity:
         link = self.model._scale_of(name)[0]
@@ -189,6 +226,9 @@ class LikelihoodResults(Estimates, Trends, Results):
                 return link.forward(
                     Profile(alpha).limits(self._natural(name, self._rows().take([0])), [side])[0]
                 )
+            if self._fit.unpooled is not None:
+                alone = standard_errors(slopes[at].T, self._fit.unpooled)
+                alpha = stricter(alpha, (error / alone).item())
             end, step = bounds[side > 0], step if link is IDENTITY else min(step, 1.0)
             end = end if np.isinf(end) else link.forward(end)
             return np.array([walk(held, eta, side * step, end, alpha)])
@@ -216,63 +256,21 @@ class LikelihoodResults(Estimates, Trends, Results):
                 lams[penalty.label] = min(lams[penalty.label], _SHRINKAGE * ratios.max())
         if lams == start.lams:
             return self
-        with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # only its limits are used, and they warn for themselves
+        with held_warnings():  # only its limits are used, and they warn for themselves
             res = self.model._results(
                 self.model._solve(fit.problem, [Start(start.etas, lams)], 200, True)
             )
+        res._fit.wide_cov = res._fit.cov
         return res if res.converged else self
-
-    # Refits
-
-    def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
-        """One draw for each element of the parameters, with the responses on a last axis."""
-        raise NotImplementedError
-
-    def _residuals(self) -> Array:
-        """Independent unit exponentials under the model: a row for each row, in columns."""
-        raise NotImplementedError
-
-    def _refit(self, rng: np.random.Generator) -> Any:
-        """The results for a sample simulated at the fitted rows; None if they did not converge."""
-        model = self.model._with_endog(self._sample(rng))
-        starts = model._starts(self.fixed)
-        res = model._results(model._solve(model._problem(self.fixed), starts, 200, False))
-        return res if res.converged else None
-
-    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
-        return self._draw({k: np.tile(v, nsim) for k, v in self._parameters(rows).items()}, rng)
-
-    def _sample(self, rng: np.random.Generator) -> Array:
-        """A new ``endog``, missing where the data are."""
-        sample = self._simulate(self._rows(), 1, rng)
-        return np.where(np.isnan(self.model.data.endog), np.nan, sample)
-
-    def _refitted_coefficients(self, rng: np.random.Generator) -> Array | None:
-        res = self._refit(rng)
-        return None if res is None else res._fit.coefficients
-
-    def _resample(self, *args: Any, **options: Any) -> Array:
-        return np.array(replicate(self._refitted_coefficients, *args, **options))
-
-    def _params_of(self, coefficients: Array) -> pd.DataFrame:
-        return pd.DataFrame(self._report(list(coefficients.T)))
-
-    def _misfit(self) -> float:
-        return anderson_darling(self._residuals())
-
-    def _null_misfit(self, rng: np.random.Generator) -> float | None:
-        res = self._refit(rng)
-        return None if res is None else res._misfit()
 
     # Comparisons and the summary
 
     def compare_lr_test(self, restricted: LikelihoodResults) -> LikelihoodRatio:
         """Test a smaller, nested model against this one by their likelihood ratio.
 
-        With smooths the test is approximate. If the smaller model fixes one parameter at a
+        With ``groups`` the statistic is divided by the factor by which they raise its variance.
+        With smooths the p-value allows for the choice of the smoothing, so it is not that of a
+        chi-squared with ``df`` degrees. If the smaller model fixes one parameter at a
         bound, the null distribution is the half-and-half mixture of chi-squareds. The p-value is
         too large where a family is a special case on the boundary of another, as the logistic is
         of the asymmetric logistic, and tends to be so for a smoothed likelihood.
@@ -298,22 +296,51 @@ class LikelihoodResults(Estimates, Trends, Results):
         restricted = self._nested(restricted)
         if restricted._kind != self._kind:
             raise DataError("Fits of different models are not nested. Compare them with compare().")
-        statistic, df = 2 * (self.llf - restricted.llf), self.edf - restricted.edf
         smooth = bool(self._fit.problem.penalties or restricted._fit.problem.penalties)
-        if df < (-0.01 if smooth else 0.5):
+        plain = self._without_smooths(1.0)[1] - restricted._without_smooths(1.0)[1]
+        if max(self.edf - restricted.edf, plain - 0.5) < (-0.01 if smooth else 0.5):
             raise DataError(
                 f"The restricted model has {restricted.edf:.3g} parameters and this one "
                 f"{self.edf:.3g}. Call the test on the larger model."
             )
-        if statistic < -0.01:
+        if self.llf < restricted.llf - 0.005 and not restricted._fit.chosen:
             warn("The smaller model fits better, so the two are not nested or one fit is poor.")
-        # A smooth that has shrunk to a line gains nothing on next to no degrees of freedom.
-        statistic, freedom = max(statistic, 0.0), max(df, 1.0)
-        pvalue = special.chdtrc(freedom, statistic)
+        return self._likelihood_ratio(restricted)
+
+    def _likelihood_ratio(self, restricted: LikelihoodResults) -> LikelihoodRatio:
+        inflation, freedom = self._ratio_inflation(restricted)
+        statistic, df = 2 * max(self.llf - restricted.llf, 0) / inflation, self.edf - restricted.edf
         held = {k: v for k, v in restricted.fixed.items() if k not in self.fixed}
-        if statistic > 1e-9 and any(v in self.model._scale_of(k)[1] for k, v in held.items()):
-            pvalue = (pvalue + (special.chdtrc(freedom - 1, statistic) if freedom > 1 else 0)) / 2
-        return LikelihoodRatio(statistic, float(pvalue), df)
+        bounded = int(any(v in self.model._scale_of(k)[1] for k, v in held.items()))
+        # A smooth that has shrunk to a line gains nothing on next to no degrees of freedom.
+        tested, plain = statistic, max(df, 1.0)
+        if self._fit.chosen:  # each such smooth is one more parameter, which a line has at a bound
+            ours, theirs = (res._without_smooths(inflation) for res in (self, restricted))
+            tested, plain = max(ours[0] - theirs[0], 0.0), round(ours[1] - theirs[1], 6)
+            more = max(len(self._fit.chosen) - len(restricted._fit.chosen), 0)
+            plain, bounded = max(plain + more, bounded + more, 1.0), bounded + more
+        pvalue = boundary_tail(tested, plain - bounded, bounded, freedom)
+        return LikelihoodRatio(statistic, pvalue, df)
+
+    def _without_smooths(self, inflation: float) -> tuple[float, float]:
+        """Twice the log-likelihood with the chosen smooths integrated out, and the edf left."""
+        fit, height, edf = self._fit, 2 * self.llf / inflation, self.edf
+        for j in fit.chosen:
+            own = fit.problem.penalties[j].penalised
+            height -= fit.weights[own] @ fit.beta[own] ** 2 / inflation + fit.occam(j)
+            edf -= fit.edf[own].sum()
+        return height, edf
+
+    def _ratio_inflation(self, other: LikelihoodResults) -> tuple[float, float]:
+        """The factor by which any groups raise a likelihood ratio, and its degrees of freedom."""
+        fits = (self, other)
+        if (groups := self.model._groups or other.model._groups) is None:
+            return 1.0, np.inf
+        if not np.array_equal(self.model.data.endog, other.model.data.endog, equal_nan=True):
+            raise DataError("With groups, both fits must have their rows in the same order.")
+        terms = [res.model._with_groups(groups)._row_llf(res._fit) for res in fits]
+        gains = terms[0] - terms[1]
+        return Sandwich.of((gains - gains.mean())[:, None], groups).inflation(), groups.count - 1
 
     @property
     def _kind(self) -> str:
@@ -352,14 +379,23 @@ class LikelihoodResults(Estimates, Trends, Results):
             ("BIC", f"{self.bic:.2f}"),
         ]
 
+    def _remarks(self) -> list[str]:
+        notes = super()._remarks()
+        if (groups := self.model._groups) is not None:
+            notes.append(
+                f"Errors, intervals and tests allow for dependence within the {groups.count} "
+                f"groups of {groups.name!r}, by a sandwich and Student's t. AIC, BIC and the "
+                "envelopes of the plots take the rows as independent."
+            )
+        return notes
+
     def _summary_intervals(self, alpha: float) -> pd.DataFrame:
         return self.conf_int(alpha, "wald")
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         params, intervals = self.params[self._parametric_names], self._summary_intervals(alpha)
-        tables = [
-            coefficient_table(params, self.bse, intervals, alpha, self._testable, list(self.fixed))
-        ]
+        tests = self.pvalues[self._testable]
+        tables = [coefficient_table(params, self.bse, intervals, alpha, tests, list(self.fixed))]
         if self._fit.problem.penalties:
             formats = {"edf": "{:.2f}", "lam": "{:.3g}", "chi2": "{:.2f}", "pvalue": "{:.3f}"}
             table = self.smooths.apply(lambda column: column.map(formats[column.name].format))

@@ -16,11 +16,10 @@ from ..errors import (
     ExtrapolationWarning,
     check_limit,
     listing,
-    suggest,
     warn,
 )
-from ..formula import ModelData, columns
-from ..formula.reading import aligned
+from ..formula import ModelData
+from ..formula.labels import as_categories, known_labels, read_labels
 from ..inference.uncertainty import NoLimits, Uncertainty
 from ..inference.uncertainty.methods import COLUMNS
 from ..series.exceedances import UNEVEN
@@ -39,25 +38,13 @@ Span = Callable[[Array], tuple[FittedTail, Array]]
 
 def read_groups(by: Any, record: ModelData, times: pd.Index | None) -> pd.Series:
     """Return the group of each of the record's rows, as categories."""
-    known = record.others | record.covariates
-    if np.ndim(by) > 0:
-        frame = pd.DataFrame(index=record.source_index)
-        labels = aligned(by, frame, len(frame), "by")[record.kept]
-        labels = labels.rename(getattr(by, "name", None) or "group")
-    elif by in known:
-        labels = known[by].rename(by)
-    elif by in ("month", "season") and times is not None and is_time_index(times):
+    dated = isinstance(by, str) and by in ("month", "season") and by not in known_labels(record)
+    if dated and times is not None and is_time_index(times):
         month = dates_of(times).month.to_numpy()
         seasons = pd.Categorical.from_codes(month % 12 // 3, _SEASONS)
-        labels = pd.Series(month if by == "month" else seasons, name=by)
+        labels = as_categories(pd.Series(month if by == "month" else seasons, name=by))
     else:
-        raise DataError(
-            f"by={by!r} is no column of labels in the model's table. Give such a column, a label "
-            f"for each row, or with a time index 'month' or 'season'. {suggest(by, known)}".strip()
-        )
-    labels = columns.tidy(labels).astype("category").cat.remove_unused_categories()
-    if labels.hasnans:
-        raise DataError(f"{labels.name!r} is missing in {labels.isna().sum()} rows. Label them.")
+        labels = read_labels(by, record, "by", ", or with a time index 'month' or 'season'")
     check_limit("The number of groups", len(labels.cat.categories), MAX_GROUPS, "Join some.")
     if ALL in labels.cat.categories or labels.name in ("period", *COLUMNS):
         raise DataError(

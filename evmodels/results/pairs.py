@@ -23,7 +23,6 @@ from ..distributions.margins import Margin
 from ..errors import DataError
 from ..inference.rows import Rows
 from ..inference.uncertainty import Profile, Quantity
-from ..inference.uncertainty.profile import Joined
 from .fitted_tail import FittedTail
 from .joint import JointEvents, measures_table
 from .levels import Levels
@@ -85,7 +84,7 @@ class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
         def margin(j: int, eta: list[Number], floor: Array) -> Margin:
             return self.model._margin(j, self.model._natural(eta))
 
-        shared = Joined([self._fit]), self._resample, per_year
+        shared = self._joined, self._resample, per_year
         floors = (np.full(len(rows), self._floor(j)) for j in (0, 1))
         return [FittedTail(partial(margin, j), rows, x, *shared) for j, x in enumerate(floors)]
 
@@ -131,9 +130,10 @@ class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
         --------
         >>> import evmodels as evm
         >>> races = evm.datasets.load("nyc_marathon").query("year >= 1979")
-        >>> res = evm.RestrictedLogistic.from_formula(["men ~ year", "women ~ year"], races).fit()
+        >>> trends = ["men ~ year", "women ~ year"]
+        >>> res = evm.RestrictedLogistic.from_formula(trends, races, c="ordered").fit()
         >>> res.dependence_at({"year": 2000})
-        NadarajahLogistic(s=1..., lower=0.0..., upper=1)
+        NadarajahLogistic(s=1..., lower=0, upper=1)
         """
         found = self._family_at(self._single_row(newdata, "The dependence"))
         assert found is not None
@@ -252,6 +252,9 @@ class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
         label = "Log-likelihood" if self.model.h is None else "Smoothed log-lik."
         facts = [(label if k == "Log-likelihood" else k, v) for k, v in super()._facts()]
         return facts + ([("Smoothing h", "{:.3g}, {:.3g}".format(*self.h))] if self.h else [])
+
+    def _fitted_tails(self) -> list[Margin]:
+        return list(self._law(self._rows()).margins)
 
     def _remarks(self) -> list[str]:
         smoothed = (

@@ -66,16 +66,19 @@ class StormCount:
         return np.exp(logs)
 
 
-def describe(storms: Storms, run: object) -> str:
+def describe(storms: Storms, run: object, grouped: bool) -> str:
     """Return a summary's note on the storms."""
     if storms.doubt:
         return storms.doubt
     index, count = storms.highest
     rule = f"{storms.runs.length:g} rows, as the data suggest" if run is None else f"run={run!r}"
+    wider = (
+        f" Intervals of joint periods{' and probabilities' * storms.evident} are "
+        f"{storms.inflation**0.5:.2g} times as wide for it. Other intervals, and the tests, take "
+        "the rows as independent."
+    )
     return (
         f"The extremes come in clusters, parted by {rule}. Return periods count these storms: the "
         f"extremal index of all responses together is {index:.3g} at the highest level counted, "
-        f"with {count} storms. Intervals of joint periods{' and probabilities' * storms.evident} "
-        f"are {storms.inflation**0.5:.2g} times as wide for it. Other intervals, and the tests, "
-        "take the rows as independent."
+        f"with {count} storms.{wider * (not grouped)}"
     )

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
+
+from ..distributions.margins import Margin
 
 _WIDTH = 78
 _LATEX = str.maketrans(
@@ -165,20 +166,35 @@ def coefficient_table(
     bse: pd.Series,
     interval: pd.DataFrame,
     alpha: float,
-    tested: Sequence[str] = (),
+    pvalues: Any = (),
     fixed: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Lay out estimates, with a z test for the names in ``tested``."""
+    """Lay out estimates, with a test for the names that have ``pvalues``."""
     rows = {}
     for name, estimate in params.items():
         error, test = bse[name], ["", ""]
         if name in fixed:
             rows[name] = [number(estimate), "fixed", *test, "", ""]
             continue
-        if name in tested and error > 0:
-            test = [f"{estimate / error:.2f}", f"{2 * ndtr(-abs(estimate / error)):.3f}"]
+        if name in pvalues and error > 0:
+            test = [f"{estimate / error:.2f}", f"{pvalues[name]:.3f}"]
         limits = [number(limit, error) for limit in interval.loc[name]]
         rows[name] = [number(estimate, error), f"{error:.4g}", *test, *limits]
     header = ["coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=header)
     return table if (table["z"] != "").any() else table.drop(columns=["z", "P>|z|"])
+
+
+def end_point_note(margin: Margin) -> str:
+    """Return a note on the end point of a fitted tail, if it has one at any row."""
+    ends = margin.end
+    if not len(known := margin.sign * ends[np.isfinite(ends)]):
+        return ""
+    low, high = number(known.min()), number(known.max())
+    where = f"of {low}" if low == high else f"from {low} to {high} over the rows"
+    some = ", where the shape is negative" * (len(known) < len(ends))
+    side = "an upper" if margin.sign > 0 else "a lower"
+    return (
+        f"The fitted tail of {margin.name!r} has {side} end point {where}{some}. That is an "
+        "estimate, and no physical limit."
+    )

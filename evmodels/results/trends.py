@@ -12,8 +12,11 @@ from .. import plots
 from .._typing import Array, Figure
 from ..base.likelihood import LikelihoodModel
 from ..errors import DataError, check_choice, checked
+from ..inference.engine import Fit
 from ..inference.rows import Rows
 from ..inference.uncertainty import Delta, Quantity
+from ..inference.uncertainty.methods import standard_errors
+from ..inference.uncertainty.profile import Joined
 
 
 @checked
@@ -21,6 +24,8 @@ class Trends:
     """The part of a likelihood model's results that follows parameters along covariates."""
 
     model: LikelihoodModel
+    _fit: Fit
+    _freedom: Any
 
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
         raise NotImplementedError
@@ -31,11 +36,16 @@ class Trends:
     def _natural(self, name: str, rows: Rows) -> Quantity:
         raise NotImplementedError
 
+    def _given_error(self, name: str, rows: Rows) -> Array:
+        joined = Joined([self._fit])
+        slopes = rows.slopes(lambda eta, _: self.model._natural(eta)[name], joined)
+        return standard_errors(slopes, joined.given)
+
     def _band(self, name: str, rows: Rows, alpha: float) -> pd.DataFrame:
         """A natural parameter at each row, with a pointwise band."""
         quantity = self._natural(name, rows)
-        table = Delta(alpha).table(quantity, rows.index)
-        table.insert(1, "se", quantity.error())
+        table = Delta(alpha, self._freedom).table(quantity, rows.index)
+        table.insert(1, "se", self._given_error(name, rows))
         return table
 
     def trend(self, name: str | None = None, newdata: Any = None, alpha: float = 0.05) -> Any:
@@ -48,7 +58,8 @@ class Trends:
         newdata : DataFrame or dict, optional
             Covariates. By default, the fitted rows.
         alpha : float
-            The band covers ``1 - alpha``, for the chosen smoothing.
+            The band covers ``1 - alpha``. It allows for the choice of any smoothing, so it is
+            wider than ``se`` implies: that takes the smoothing as given, as ``bse`` does.
 
         Returns
         -------

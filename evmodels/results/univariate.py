@@ -13,14 +13,14 @@ from .. import plots
 from .._typing import Array, Figure, Number, Seed
 from ..base.univariate import UnivariateModel
 from ..distributions.margins import Margin, Parametric
-from ..errors import DataError, DataWarning, check_between, check_limit, warn
+from ..distributions.rounding import midpoints
+from ..errors import SHORT, SHORT_RECORD, DataError, DataWarning, check_between, check_limit, warn
 from ..formula.columns import as_frame
 from ..formula.keywords import read_numbers
 from ..inference import batch
 from ..inference.rows import Rows
 from ..inference.uncertainty import Draws, NoLimits, Uncertainty
 from ..inference.uncertainty.bootstrap import replicate_in_chunks
-from ..inference.uncertainty.profile import Joined
 from ..series.recurrence import Recurrence
 from . import overall
 from .fitted_tail import FittedTail
@@ -34,6 +34,7 @@ class UnivariateResults(LikelihoodResults, Levels):
     """The rows are blocks, unless a subclass replaces ``_tail`` and ``_hazards``."""
 
     model: UnivariateModel
+    _shown: Any
 
     @property
     def method(self) -> str:
@@ -57,6 +58,12 @@ class UnivariateResults(LikelihoodResults, Levels):
                     trusted=shape.bounds[0] < found < shape.bounds[1],
                 )
         return None
+
+    @property
+    def _remedy(self) -> str:
+        model = self.model
+        free = model._shape and model._shape not in self.fixed
+        return SHORT_RECORD if free and model._penalty is None and self.nobs <= SHORT else ""
 
     def _need_likelihood(self, what: str) -> None:
         if self.method != "mle":
@@ -101,14 +108,14 @@ class UnivariateResults(LikelihoodResults, Levels):
         upper = model._sign * model._values()
         return model.distribution.to_exponential(upper, *model._signed(eta))[:, None]
 
-    def _refit(self, rng: np.random.Generator) -> Any:
+    def _fit_to(self, endog: Array) -> Any:
         if self.method == "mle":
-            return super()._refit(rng)
-        model = self.model._with_endog(self._sample(rng))
+            return super()._fit_to(endog)
+        model = self.model._with_endog(endog)
         return model._results(model._moment_fit(self.fixed))
 
     def _resample(self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
-        plain = not self._fit.problem.penalties and self.model._penalty is None
+        plain = not (self._fit.problem.penalties or self.model._penalty or self.model._groups)
         if self.method == "lmoments" or (plain and batch.can_solve(self.model.distribution)):
             return replicate_in_chunks(self._refit_chunk, nboot, self.nobs, rng, n_jobs, progress)
         return super()._resample(nboot, rng, n_jobs, progress)
@@ -118,12 +125,13 @@ class UnivariateResults(LikelihoodResults, Levels):
         """The coefficients of the sound refits to ``count`` simulated samples."""
         model, fit = self.model, self._fit
         upper = model._simulated(fit.problem.etas(fit.beta), (count, self.nobs), rng)
+        upper = midpoints(upper, model._step)
         if self.method == "lmoments":
             found = model._lmoments(upper, self.fixed)
             return found[np.isfinite(found).all(axis=1)]
         signs, names = model._coefficient_signs, enumerate(model.param_names)
         fixed = {j: signs[j] * fit.coefficients[j] for j, name in names if name in self.fixed}
-        fits = batch.fit(upper, model.distribution, self._rows().matrices, fixed)
+        fits = batch.fit(upper, model.distribution, self._rows().matrices, fixed, steps=model._step)
         return fits.coef[fits.converged] * signs
 
     # Levels
@@ -146,7 +154,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         def margin(eta: list[Number], floor: Array) -> Margin:
             return Parametric(model.data.names[0], model._sign, model.distribution, eta)
 
-        floor, joined = np.full(len(rows), -np.inf), Joined([self._fit])
+        floor, joined = np.full(len(rows), -np.inf), self._joined
         return FittedTail(margin, rows, floor, joined, self._resample, model._rows_a_year())
 
     def _level_uncertainty(self, alpha: float, method: Any, options: dict[str, Any]) -> Uncertainty:
@@ -272,7 +280,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         rule, record = Recurrence.of(recurrence), self.model._record
         years, how = rule.read(periods), self._level_uncertainty(alpha, method, options)
         groups = None if by is None else overall.read_groups(by, record, self.model._exposure.times)
-        self._recall_failure()
+        self._recall_doubts()
         self._check_record(groups)
         weights = self.model._exposure.weights(record.nobs) / self.model._rows_a_year()
         relaxed = self if isinstance(how, Draws) else self._undersmoothed()
@@ -346,7 +354,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         if not self.model._varies:
             passed = np.arange(self.nobs, 0, -1) / (self.nobs + 1)
             years = rule.period(tail.per_year * self._hazards(passed))
-            points = years, sign * np.sort(sign * self.model.data.endog[:, 0])
+            points = years, sign * np.sort(sign * self._shown)
         return plots.univariate.plot_return_level(
             curves, points, self.model.data.names[0], alpha, ax
         )
@@ -368,6 +376,10 @@ class UnivariateResults(LikelihoodResults, Levels):
             ("Method", "L-moments" if self.method == "lmoments" else "likelihood"),
             ("Rows per year", "not known" if per_year is None else f"{per_year:.5g}"),
         ]
+
+    def _fitted_tails(self) -> list[Margin]:
+        model, eta = self.model, self._rows().etas(self._fit.coefficients)
+        return [Parametric(model.data.names[0], model._sign, model.distribution, eta)]
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks() + self._doubts

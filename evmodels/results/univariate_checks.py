@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from .. import plots
-from .._typing import Figure
+from .._typing import Array, Figure
 from ..base.univariate import UnivariateModel
 from ..errors import DataError
 from ..inference.rows import Rows
@@ -24,6 +24,11 @@ class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
 
     model: UnivariateModel
     _qq_scale = "Gumbel residual"
+
+    @property
+    def _shown(self) -> Array:
+        """The values for a plot."""
+        return self.model.data.endog[:, 0]
 
     @np.errstate(divide="ignore")
     def _parts(self) -> dict[str, Part]:
@@ -87,7 +92,7 @@ class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
             return super().qq_points(alpha)
         fitted, sign = self._frozen(None, slice(1)), self.model._sign
         quantile = fitted.ppf if sign > 0 else lambda p: -fitted.isf(p)
-        points = sign * envelopes.qq_points(sign * self.model.data.endog[:, 0], quantile, alpha)
+        points = sign * envelopes.qq_points(sign * self._shown, quantile, alpha)
         if sign < 0:
             points[["lower", "upper"]] = points[["upper", "lower"]].to_numpy()
         return points
@@ -125,7 +130,7 @@ class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
         >>> import evmodels as evm
         >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_density()
         """
-        y = self.model.data.endog[:, 0]
+        y = self._shown
         # Up to 1,000 rows, evenly spaced in the order of their medians, stand for all.
         order = np.argsort(self._frozen(None).median()) if self.model._varies else np.zeros(1, int)
         fitted = self._frozen(None, order[:: 1 + len(order) // 1000])

@@ -95,6 +95,8 @@ def grid():
     return xr.DataArray(maxima.reshape(18, 3, 4), coords, list(coords), name="wind")
 
 
+#: Whole numbers of NO2 are coarse, and are now allowed for. This gives the answers of before.
+EXACT = {} if evm.__version__ == "0.1.0" else {"resolution": 0}
 PIRIE, YEAR = load("portpirie")["sealevel"], {"year": [1980]}
 #: For each fit: how to make it, a point in its tail, and any covariates.
 FITS = {
@@ -145,7 +147,7 @@ FITS = {
     ),
     "dirichlet": (
         lambda: evm.DirichletRamosLedford(
-            air("NO2", "NO", "PM10"), quantile=0.8, per_year=120
+            air("NO2", "NO", "PM10"), quantile=0.8, per_year=120, **EXACT
         ).fit(),
         [80, 450, 130],
         None,

@@ -4,6 +4,7 @@ import json
 import re
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -23,6 +24,10 @@ NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]\d+)?")
 #: still does, and a note said so.
 CLUSTERED = ["bivariate_pot", "dirichlet_ranks", "logistic_tail_mixed", "max_linear_tail"]
 CLUSTER_NOTE = re.compile(r"(?s)(?:\[\d\] The [^[]*?come\s+in\s+clusters[^[]*)+|\[\d\]")
+#: Notes that are new, or that were reworded when they became warnings.
+NEW_NOTES = re.compile(
+    r"\[\d\] The (?:fitted tail of|dependence (?:fades|weakens)|constraint c='margins')[^[]*"
+)
 
 
 @pytest.mark.parametrize("path", INTERFACE)
@@ -83,9 +88,22 @@ def test_answers(key):
             r"((?:joint_return_period|contours)\(.*\*\*at)", r"\1, extremal_index=1", call
         )
     found = released.answer(name, call)
-    if name in CLUSTERED and "summary" in call:
-        assert "Return periods count these storms" in " ".join(found.split())
-        found, frozen = (CLUSTER_NOTE.sub("", text) for text in (found, frozen))
+    if "summary" in call:
+        assert ("Return periods count these storms" in " ".join(found.split())) == (
+            name in CLUSTERED
+        )
+        found, frozen = (NEW_NOTES.sub("", x).replace("Notes:", "") for x in (found, frozen))
+        notes = CLUSTER_NOTE if name in CLUSTERED else re.compile(r"\[\d\]")
+        found, frozen = (notes.sub("", text) for text in (found, frozen))
+    if name == "gevm_smooth" and "summary" in call:  # the test of its smooth rejected too often
+        frozen = frozen.replace("10.36           0.001", "10.36           0.010")
+    elif name == "gevm_smooth" and re.search("trend|level|period", call) and "boot" not in call:
+        # Its intervals took the smoothing as known, and were too narrow.
+        assert np.all(np.less(found.pop("lower"), frozen["lower"]))
+        assert np.all(np.greater_equal(found.pop("upper"), frozen["upper"]))
+        frozen = {key: frozen[key] for key in frozen if key not in ("lower", "upper")}
+    if key == "bivariate_ev: tuple(res.gof(9, rng=1))":  # its samples lacked the data's rounding
+        found, frozen = found[0], frozen[0]
     if name.startswith("acer") and call.startswith("res.return_period"):
         # Its limits disagreed with those of return_level, to which test_acer_records holds them.
         found, frozen = (x | {"lower": 0, "upper": 0} for x in (found, frozen))

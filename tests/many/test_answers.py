@@ -24,7 +24,7 @@ SETTINGS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore::evmodels.DataWarning")
+@pytest.mark.filterwarnings("ignore::evmodels.DataWarning", "ignore:.*beyond the end point")
 @pytest.mark.parametrize(("model", "keywords", "levels"), SETTINGS)
 def test_tables_agree_with_single_fits(model, keywords, levels):
     many = evm.fit_many(model, WIDE, "y ~ x", **keywords)

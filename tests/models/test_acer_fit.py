@@ -13,6 +13,7 @@ import evmodels as evm
 
 WIND = evm.datasets.load("wind")
 YEARLY = -np.log1p(-0.01)
+FADING = pytest.mark.filterwarnings("ignore:The dependence fades")
 UNTRUSTED = pytest.mark.filterwarnings("ignore:This comes from a fit that cannot be trusted")
 
 
@@ -211,6 +212,7 @@ def test_the_asymmetric_family():
     np.testing.assert_allclose(res.dependence.pickands(w), truth.pickands(w), atol=0.015)
 
 
+@FADING
 def test_joint_probabilities_are_consistent(pair):
     point = {"SHA": 33, "DUB": 30}
     x, y = 1 / pair.return_period(point, method="delta")["estimate"]
@@ -226,6 +228,7 @@ def test_joint_probabilities_are_consistent(pair):
     assert (draws > [30, 33]).all(axis=1).mean() == pytest.approx(both, abs=0.005)
 
 
+@FADING
 def test_a_maximum_paired_with_a_minimum(pair):
     res = evm.ACER(WIND[["DUB", "SHA"]] * [1, -1], k=3, extreme=("max", "min")).fit()
     assert res.joint_return_period([30, -33]) == pytest.approx(pair.joint_return_period([30, 33]))
@@ -237,6 +240,7 @@ def test_a_maximum_paired_with_a_minimum(pair):
 
 
 @pytest.mark.parametrize("event", ["both", "either"])
+@FADING
 def test_contours_have_their_period(pair, event):
     curves = pair.contours([5, 10_000], event)
     np.testing.assert_allclose(pair.joint_return_period(curves, event), curves["period"])
@@ -287,6 +291,7 @@ def test_what_cannot_be_answered(dublin, call, message):
         call(dublin)
 
 
+@FADING
 def test_plots_draw_the_numbers_and_keep_names_as_text():
     res = evm.ACER(WIND[["DUB", "SHA"]].set_axis(["$a^$", "_b"], axis=1), k=[1, 3]).fit()
     figure, (left, right) = plt.subplots(1, 2)

@@ -190,6 +190,7 @@ def test_a_users_distribution_gives_what_the_built_in_one_does(own, fixed):
     assert_allclose(ours.qq_points(), theirs.qq_points(), rtol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond the end point")
 def test_a_level_outside_a_users_support_has_the_right_period():
     ours, theirs = evm.BlockModel(PIRIE, PlainGEV).fit(), evm.GEV(PIRIE).fit()
     assert_allclose(ours.return_period([4.5, 9]), theirs.return_period([4.5, 9]), rtol=1e-3)

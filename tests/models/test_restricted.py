@@ -18,6 +18,7 @@ from evmodels.inference import box_likelihood
 from evmodels.models.restricted.exponent import exponent
 
 TRENDS = ["x ~ t", "y ~ t"]
+TIED = pytest.mark.filterwarnings("ignore:.*Use c='ordered'")
 
 
 def sample(n, s, scale, seed):
@@ -37,7 +38,8 @@ def races():
 
 @pytest.fixture(scope="module")
 def marathon(races):
-    return evm.RestrictedLogistic.from_formula(["men ~ year", "women ~ year"], races).fit()
+    with pytest.warns(evm.ConvergenceWarning, match="Use c='ordered'"):
+        return evm.RestrictedLogistic.from_formula(["men ~ year", "women ~ year"], races).fit()
 
 
 @pytest.fixture(scope="module")
@@ -133,6 +135,7 @@ def test_marathon_matches_a_fit_smoothed_in_one_variable(marathon):
 
 
 @pytest.mark.parametrize(("unit", "origin"), [(60, 0), (1e-6, 0), (1e9, 1e6)])
+@TIED
 def test_units_origin_and_row_order_do_not_matter(races, unit, origin):
     formulas = ["men ~ s(year)", "women ~ s(year)"]
     moved = races.assign(men=(races["men"] + origin) * unit, women=(races["women"] + origin) * unit)
@@ -154,6 +157,7 @@ def test_maxima_are_reflected_minima(rain, uccle):
 
 
 @pytest.mark.parametrize("name", ["marathon", "uccle"])
+@TIED
 def test_probabilities_match_simulation(name, request):
     res = request.getfixturevalue(name)
     new = {"year": [2000]} if name == "marathon" else None
@@ -188,6 +192,7 @@ def test_intervals_for_return_levels_agree_in_a_long_record():
     assert (abs(delta - profile).max(axis=1) < 0.15 * (delta["upper"] - delta["lower"])).all()
 
 
+@TIED
 def test_the_order_binds_and_its_cost_is_reported():
     flows = evm.datasets.load("fox")[["berlin", "wright"]]
     tied = evm.RestrictedLogistic(flows, extreme="max").fit()
@@ -202,6 +207,7 @@ def test_the_order_binds_and_its_cost_is_reported():
     assert "costs much" not in " ".join(right.summary().as_text().split())
 
 
+@TIED
 def test_the_chance_of_a_broken_order(rain, marathon):
     res = evm.RestrictedLogistic(rain, extreme="max", c=0).fit()
     broken = (np.diff(res.simulate(3000, rng=0)) < 0).mean()
@@ -214,6 +220,7 @@ def test_the_chance_of_a_broken_order(rain, marathon):
     assert chance == pytest.approx((draws["men"] > draws["women"]).mean(), abs=0.012)
 
 
+@TIED
 def test_ties_are_accepted_and_disorder_is_listed():
     data = sample(80, 2, 3, 0).assign(y=lambda d: d["y"] - 47).round({"x": 0, "y": 0})
     data["y"] = np.maximum(data["x"], data["y"])
@@ -229,6 +236,7 @@ def test_ties_are_accepted_and_disorder_is_listed():
         evm.RestrictedLogistic.from_formula(TRENDS[::-1], data)
 
 
+@TIED
 def test_the_weakest_dependence_is_reached_and_reported():
     with pytest.warns(evm.ConvergenceWarning, match="s is at its bound"):
         fits = [
@@ -244,6 +252,7 @@ def test_bootstrap_agrees_with_the_sandwich():
     assert (boot.bse / res.bse).between(0.6, 1.5).all()
 
 
+@TIED
 def test_likelihoods_compare_at_equal_h(races, marathon):
     level = evm.RestrictedLogistic(races[["men", "women"]]).fit()
     same = evm.RestrictedLogistic(races[["men", "women"]], h=marathon.h).fit()
@@ -266,7 +275,7 @@ def test_bad_settings(rain, options):
 def test_the_demo_runs_anywhere(tmp_path):
     command = [sys.executable, "-W", "error::UserWarning", "-m", "evmodels.demo"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "women.loc.s(year)" in run.stdout
+    assert "women.loc.year" in run.stdout
     assert (tmp_path / "marathon.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -289,6 +298,7 @@ def test_the_derived_scale(uccle):
         uccle.model.fit(fixed={"day.scale": 9})
 
 
+@TIED
 def test_a_second_maximum_is_reported():
     races = evm.datasets.load("nyc_marathon")
     res = evm.RestrictedLogistic.from_formula(["men ~ s(year)", "women ~ s(year)"], races).fit()

@@ -113,7 +113,8 @@ def test_delta_period_is_symmetric_in_the_log_hazard(plain):
 
 
 def test_levels_beyond_either_end_have_periods(plain):
-    table = plain.return_period([0.0, 9.0])
+    with pytest.warns(evm.ExtrapolationWarning, match="beyond the end point"):
+        table = plain.return_period([0.0, 9.0])
     assert_allclose(table.iloc[0, 1:], 1)
     assert table["estimate"][1] == table["upper"][1] == np.inf > table["lower"][1] > 1e4
 

@@ -183,6 +183,7 @@ FITS = {
 
 
 @pytest.mark.parametrize("make", FITS.values(), ids=FITS)
+@pytest.mark.filterwarnings("ignore:The dependence fades")
 def test_a_mean_period_is_an_annual_one_by_langbeins_relation(make):
     res, columns = make(), ["estimate", "lower", "upper"]
     annual, mean = 1 / -np.expm1(-1 / np.array([1, 20])), {"recurrence": "mean"}

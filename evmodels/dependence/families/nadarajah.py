@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from ..._typing import Array, Number
 from ...autodiff import value, where
 from ...errors import DataError
+from ..arguments import read_array
 from .family import Family, Parameter, Partials
-from .logistic import POWER, norm_partials
+from .logistic import POWER, AsymmetricLogistic, norm_partials
 
 
 class NadarajahLogistic(Family):
@@ -27,6 +31,10 @@ class NadarajahLogistic(Family):
         (Adam's Proposition 6.1).
     upper : float
         From above 1/2 to 1. Alone it gives Proposition 6.2, and with ``lower`` 6.3.
+    atoms : (float, float)
+        Spectral masses at the two limits, ``gamma_1`` and ``gamma_2`` of Adam's (5.1). They are at
+        most ``(2b-1) / (b-a)`` and ``(1-2a) / (b-a)``, and the rest of the measure shrinks to make
+        room for them. With ``a = 0`` and ``b = 1`` this is the asymmetric logistic family.
 
     Examples
     --------
@@ -35,6 +43,10 @@ class NadarajahLogistic(Family):
     array([0.9 , 0.75, 0.8 ])
     >>> round(evm.dependence.NadarajahLogistic(2.5, lower=0.25).spectral_density(0.45), 6)
     6.356851
+    >>> evm.dependence.NadarajahLogistic(2, 0.2, 0.9, atoms=(0.3, 0.1)).atoms()
+         w  mass
+    0  0.2   0.3
+    1  0.9   0.1
     """
 
     parameters = (
@@ -50,12 +62,54 @@ class NadarajahLogistic(Family):
     lower: float
     upper: float
 
-    def __init__(self, s: float, lower: float = 0.0, upper: float = 1.0) -> None:
+    def __init__(
+        self, s: float, lower: float = 0.0, upper: float = 1.0, *, atoms: Any = (0, 0)
+    ) -> None:
         super().__init__(s, lower, upper)
+        masses = read_array(atoms, "atoms")
+        if masses.shape != (2,) or np.any((masses < 0) | (masses > self._most * (1 + 1e-12))):
+            raise DataError(
+                "atoms must be two masses, from 0 to {:.6g} and from 0 to {:.6g}, ".format(
+                    *self._most
+                )
+                + f"not {atoms!r}."
+            )
+        #: The share of each limit's greatest mass that is spread between them.
+        self._spread = tuple(np.maximum(1 - masses / self._most, 0.0).tolist())
+
+    @property
+    def _most(self) -> Array:
+        return np.array([2 * self.upper - 1, 1 - 2 * self.lower]) / (self.upper - self.lower)
+
+    @property
+    def values(self) -> tuple[Any, ...]:
+        return (*super().values, self._spread) if min(self._spread) < 1 else super().values
+
+    def __repr__(self) -> str:
+        if min(self._spread) == 1:
+            return super().__repr__()
+        masses = self._most * np.subtract(1, self._spread)
+        return "{}, atoms=({:.6g}, {:.6g}))".format(super().__repr__()[:-1], *masses)
+
+    def atoms(self) -> pd.DataFrame:
+        """Return the two limits ``w``, and the spectral ``mass`` at each."""
+        spread = self._spread if self.s > 1 and min(self._spread) > 0 else (0.0, 0.0)
+        masses = self._most * np.subtract(1, spread)
+        return pd.DataFrame({"w": [self.lower, self.upper], "mass": masses})
+
+    def _mass_to(self, w: Array) -> Array:
+        at_lower = self.atoms()["mass"].iloc[0]
+        inside = np.where(w == self.lower, at_lower, np.maximum(self._slope(w) + 1, at_lower))
+        return np.select([w < self.lower, w >= self.upper], [0.0, 2.0], inside)
 
     @staticmethod
     def partials(
-        x: Number, y: Number, s: Number, lower: Number = 0.0, upper: Number = 1.0
+        x: Number,
+        y: Number,
+        s: Number,
+        lower: Number = 0.0,
+        upper: Number = 1.0,
+        spread: tuple[float, float] | None = None,
     ) -> Partials:
         # V is a linear term plus the s-norm of p and q, the distances from the two limits.
         left, right = (2 * upper - 1) / (upper - lower), (1 - 2 * lower) / (upper - lower)
@@ -65,7 +119,10 @@ class NadarajahLogistic(Family):
         outside = below | above
         if np.any(outside):
             p, q = where(outside, 1.0, p), where(outside, 1.0, q)
-        _, n_p, n_q, bend = norm_partials(p, q, s)
+        if spread is None:
+            _, n_p, n_q, bend = norm_partials(p, q, s)
+        else:
+            _, n_p, n_q, bend = AsymmetricLogistic.partials(p, q, s, *spread)
         v_x, v_y = p_x * (n_p - 1) + q_x * n_q, q_y * (n_q - 1) + p_y * n_p
         bend = bend * (x / q) * (y / p) * np.square(left * (1 - 2 * lower))
         if np.any(outside):

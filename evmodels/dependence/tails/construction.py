@@ -6,6 +6,7 @@ smooth function of ``dim - 1`` positive log ratios, with no corner and no singul
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,7 @@ from scipy import special
 
 from ..._typing import Array
 from ...errors import ConvergenceWarning, DataError, check_count, warn
-from .joint_tail import JointTail, check_eta
+from .joint_tail import NormedTail, check_eta
 
 #: The most variables in a constructed joint tail.
 MAX_DIM = 5
@@ -39,7 +40,7 @@ def _axis(nodes: int, reach: float) -> tuple[Array, Array]:
     return 2 * t / (1 - t), weights * top / (1 - t) ** 2
 
 
-class ConstructedTail(JointTail):
+class ConstructedTail(NormedTail):
     """The joint tail that a positive function on the simplex and an ``eta`` define.
 
     Theorem 1 rescales the axes by the moments ``m_i``, the integrals of
@@ -172,6 +173,20 @@ class ConstructedTail(JointTail):
             return self._integrate(lambda r, weights: weights @ self._beyond(corner, i, r))
 
         return np.array([at(corner) for corner in log_x], dtype=float)
+
+    def _greatest(self, log_x: Array) -> Array:
+        """Sum, over each variable, the part of the measure in which it is the greatest."""
+
+        def part(corner: Array, i: int, signs: Any) -> Any:
+            start = np.where(np.isinf(corner), corner[i], corner)
+            return self._integrate(lambda r, weights: weights @ self._beyond(start, i, r * signs))
+
+        total = np.zeros(len(log_x))
+        for row, i in np.argwhere(np.isfinite(log_x)).tolist():
+            # A variable that is left out may take any ratio, so its axis runs both ways.
+            sides = ([-1, 1] if free else [-1] for free in np.delete(np.isinf(log_x[row]), i))
+            total[row] += sum(part(log_x[row], i, signs) for signs in itertools.product(*sides))
+        return total
 
     def _directions(self, n: int, rng: np.random.Generator) -> Array:
         # Rejection from heavy-tailed log ratios. The bound comes from the tries themselves, and

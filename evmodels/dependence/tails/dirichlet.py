@@ -16,7 +16,7 @@ from scipy import optimize, special
 from ..._typing import Array, Number
 from ...autodiff import any_jet, compose, value, where
 from ...errors import DataError, check_limit
-from .joint_tail import JointTail, check_eta, own_and_other
+from .joint_tail import NormedTail, check_eta, own_and_other
 
 #: The most variables in a Dirichlet joint tail.
 MAX_DIM = 50
@@ -60,7 +60,21 @@ def _log_gamma_sf(alpha: Number, y: Number) -> Number:
     return compose(f, np.array([fa, -h]), np.array([[faa, fay], [fay, fyy]]), (alpha, y))
 
 
-class DirichletTail(JointTail):
+def _all_smaller(shape: float, others: Array, ratios: Array) -> Array:
+    """The chance that each gamma variable of ``others`` is below ``exp(ratio)`` times one more."""
+    ends = np.log([special.gammaincinv(shape, 1e-17), special.gammainccinv(shape, 1e-17)])
+    width = 0.4 / np.sqrt(max(shape, others.max()))  # of the steepest factor
+    y = np.linspace(ends[0], ends[1], int(np.ptp(ends) / min(width, 0.15)) + 2)
+    weights = np.exp(shape * y - np.exp(y) - special.gammaln(shape)) * (y[1] - y[0])
+    return np.array(
+        [
+            np.prod(1 - _gamma_sf(others[:, None], y + row[:, None]), axis=0) @ weights
+            for row in ratios
+        ]
+    )
+
+
+class DirichletTail(NormedTail):
     """The joint tail that Theorems 1 and 2 of Qin, Smith and Ren make of a Dirichlet density.
 
     Parameters
@@ -179,6 +193,29 @@ class DirichletTail(JointTail):
             hazards = [_hazard(self.alpha[i], y[i], factors[i]) for i in terms] or [1 / self.eta]
             out[rows] = (np.exp(sum(factors) + s / self.eta) * sum(hazards)) @ weights
         return out
+
+    def _greatest(self, log_x: Array) -> Array:
+        """The mean of ``max(G / x) ** (1 / eta)``, by which variable is the greatest.
+
+        Each part is the chance that the others are smaller, with that one's shape raised by
+        ``1 / eta``: for a pair, the beta functions of (21).
+        """
+        power, log_g = 1 / self.eta, np.array(self._log_g) + log_x
+        total = np.zeros(len(log_x))
+        for i, a in enumerate(self.alpha):
+            rows = np.isfinite(log_x[:, i])
+            ratios, others = (
+                np.delete(log_g[rows] - log_g[rows][:, [i]], i, 1),
+                np.delete(self.alpha, i),
+            )
+            if self.dim == 2:
+                low = special.betainc(others[0], a + power, special.expit(ratios[:, 0]))
+                high = special.betaincc(a + power, others[0], special.expit(-ratios[:, 0]))
+                smaller = np.where(ratios[:, 0] < 0, low, high)
+            else:
+                smaller = _all_smaller(a + power, others, ratios)
+            total[rows] += np.exp(-power * log_x[rows, i]) * smaller
+        return total
 
     def _rule(self, log_x: Array) -> tuple[Array, Array]:
         """Return nodes ``s`` for each point, and their common weights.

@@ -233,6 +233,43 @@ class JointTail:
         return out
 
 
+class NormedTail(JointTail):
+    """A joint tail that comes from Theorem 1 of Qin, Smith and Ren, and so has an exponent."""
+
+    def _greatest(self, log_x: Array) -> Array:
+        """Return ``V`` at points whose least coordinate is 1. Others may be infinite."""
+        raise NotImplementedError
+
+    @np.errstate(all="ignore")
+    def exponent(self, x: Any) -> Any:
+        """Return ``V(x)``, the integral of ``eta * max(w / x) ** (1 / eta)`` over ``H``.
+
+        This is (4) of the paper, and for a Dirichlet pair (21). ``exp(-V)`` is a distribution
+        function whose margins are ``exp(-x ** (-1 / eta))``.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., dim)
+            Positive points. ``inf`` leaves a variable out.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> tail = evm.dependence.DirichletTail([2, 9], eta=0.7)
+        >>> round(tail.exponent([1, 1]) + tail.delta, 8)
+        2.0
+        """
+        points = read_points(x, "x", self.dim)
+        if (points <= 0).any():
+            raise DataError(f"x has the value {points.min():g}. The exponent needs positive ones.")
+        rows = points.reshape(-1, self.dim)
+        least = rows.min(axis=1)
+        out, some = least ** (-1 / self.eta), np.isfinite(least)
+        if some.any():
+            out[some] *= self._greatest(np.log(rows[some] / least[some, None]))
+        return plain(out.reshape(points.shape[:-1]))
+
+
 def own_and_other(log_x: Array, i: Any) -> tuple[Array, Array]:
     """Return the coordinate ``i`` of each pair, and the other one."""
     return np.where(i, log_x[:, 1], log_x[:, 0]), np.where(i, log_x[:, 0], log_x[:, 1])

@@ -42,7 +42,7 @@ def by_size_of_shape(shape: Array) -> tuple[Array, Array]:
 class Likelihoods:
     """Series with, for each of the three predictors, orthonormal columns and an offset.
 
-    A predictor that the distribution lacks has neither.
+    A predictor that the distribution lacks has neither. Rounded values have ``steps``.
     """
 
     layout: Ragged
@@ -50,6 +50,7 @@ class Likelihoods:
     columns: list[list[Column]]
     offsets: list[Array | None]
     distribution: Distribution
+    steps: Array | None = None
 
     def __post_init__(self) -> None:
         edges = np.cumsum([0, *map(len, self.columns)]).tolist()
@@ -63,7 +64,8 @@ class Likelihoods:
             return [None if column is None else column[at] for column in columns]
 
         columns = [cut(block) for block in self.columns]
-        return Likelihoods(layout, self.y[at], columns, cut(self.offsets), self.distribution)
+        offsets, (steps,) = cut(self.offsets), cut([self.steps])
+        return Likelihoods(layout, self.y[at], columns, offsets, self.distribution, steps)
 
     def predictor(self, which: int, theta: Array) -> Array:
         coef = theta[self.blocks[which]]
@@ -100,7 +102,9 @@ class Likelihoods:
 
     def _sums(self, theta: Array) -> tuple[Array, Array, Array]:
         own = roles(self.distribution)
-        jet = self.distribution.logpdf(self.y, *variables(*(self.predictor(k, theta) for k in own)))
+        law, eta = self.distribution, variables(*(self.predictor(k, theta) for k in own))
+        exact = self.steps is None
+        jet = law.logpdf(self.y, *eta) if exact else law.log_rounded(self.y, self.steps, *eta)
         grad, hess = jet.grad, jet.hess
         if (
             hess is None

@@ -125,6 +125,7 @@ def fit(
     *,
     counts: Array | None = None,
     then: Callable[[Solved], None] | None = None,
+    steps: Any = 0.0,
 ) -> Fits:
     """Fit one specification to each of many series. A bad series only gets a status.
 
@@ -144,6 +145,8 @@ def fit(
         For series of unequal length: ``y`` and the rows of the designs then hold them end to end.
     then : callable, optional
         Is given each group of series as it is solved, for further work on their likelihoods.
+    steps : float or ndarray of shape (m,)
+        Where not 0, each value of a series stands for all those within half of this step.
 
     Examples
     --------
@@ -178,9 +181,8 @@ def fit(
         if len(series):
             values = np.asarray(y[at], dtype=float).ravel()
             part = [[c if c is None else c[at].ravel() for c in block] for block in blocks]
-            solved = _fit_slab(
-                out, series, Ragged(lengths[series]), values, part, fixed, distribution
-            )
+            layout, own_steps = Ragged(lengths[series]), np.broadcast_to(steps, m)
+            solved = _fit_slab(out, series, layout, values, part, fixed, distribution, own_steps)
             if solved is not None and then is not None:
                 then(solved)
     return out
@@ -201,6 +203,7 @@ def _fit_slab(
     blocks: list[list[Column]],
     fixed: dict[int, float],
     distribution: Distribution,
+    steps: Array,
 ) -> Solved | None:
     """Drop missing rows, set hopeless series aside, and write the fits of the rest into ``out``."""
     free = np.array([j for j in range(out.coef.shape[1]) if j not in fixed], dtype=int)
@@ -224,6 +227,8 @@ def _fit_slab(
         series, layout = series[usable], Ragged(nobs[usable])
 
     problem, origin, transform, unit, status = _standardise(layout, y, blocks, fixed, distribution)
+    if steps[series].any():
+        problem.steps = layout.spread(steps[series] / unit)
     out.status[series] = status
     usable = np.flatnonzero(status == Status.OK)
     if not len(usable):

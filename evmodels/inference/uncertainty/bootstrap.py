@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ..._typing import Array, Seed
-from ...errors import DataError, check_count, warn
+from ...errors import DataError, check_count, held_warnings, warn
 
 MAX_REPLICATES = 100_000
 _BATCH = 10
@@ -61,8 +60,7 @@ def in_parallel(
 
 def _run(task: Callable[[np.random.Generator], Any], seeds: list[Any]) -> list[Any]:
     outcomes = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a replicate's troubles are counted, not repeated
+    with held_warnings(), np.errstate(all="ignore"):  # its troubles are counted, not repeated
         for seed in seeds:
             try:
                 outcomes.append(task(np.random.default_rng(seed)))

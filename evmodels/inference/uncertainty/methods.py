@@ -27,6 +27,31 @@ def critical(alpha: float, freedom: float = np.inf) -> float:
     return -float(special.ndtri(p) if freedom == np.inf else special.stdtrit(freedom, p))
 
 
+def stricter(alpha: float, factor: float, freedom: float = np.inf) -> float:
+    """Return the ``alpha`` whose normal quantile is ``factor`` times this one's, or Student's."""
+    if factor == 1 and freedom == np.inf:
+        return alpha
+    return max(2 * float(special.ndtr(-critical(alpha, freedom) * factor)), 1e-300)
+
+
+def chi2_tail(statistic: float, df: float, freedom: float = np.inf) -> float:
+    """Return the p-value of a chi-squared statistic, whose scale may have ``freedom`` degrees."""
+    if df == 0:
+        return float(statistic <= 1e-9)
+    if freedom == np.inf:
+        return float(special.chdtrc(df, statistic))
+    return float(special.fdtrc(df, freedom, statistic / df))
+
+
+def boundary_tail(statistic: float, df: float, bounded: int, freedom: float = np.inf) -> float:
+    """Return the same if further ``bounded`` parameters are at a bound under the hypothesis.
+
+    Each of them adds a degree of freedom half of the time.
+    """
+    chances = special.comb(bounded, np.arange(bounded + 1)) / 2**bounded
+    return float(chances @ [chi2_tail(statistic, df + k, freedom) for k in range(bounded + 1)])
+
+
 def standard_errors(slopes: Array, cov: Array) -> Array:
     """Return the standard errors of quantities whose gradients are the columns of ``slopes``."""
     return np.sqrt(np.maximum(((cov @ slopes) * slopes).sum(axis=0), 0.0))
@@ -96,14 +121,17 @@ class Quantity:
 
 
 class Uncertainty(ABC):
-    """A method that gives limits which cover ``1 - alpha``."""
+    """A method that gives limits which cover ``1 - alpha``.
+
+    ``freedom`` is that of the variance, if it is estimated from a few blocks or groups.
+    """
 
     method: str
     #: The factor by which the true variance is greater than the fit takes it to be.
     inflation = 1.0
 
-    def __init__(self, alpha: float) -> None:
-        self.alpha = check_between("alpha", alpha, 0, 1)
+    def __init__(self, alpha: float, freedom: float = np.inf) -> None:
+        self.alpha, self.freedom = check_between("alpha", alpha, 0, 1), freedom
 
     @abstractmethod
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
@@ -149,10 +177,6 @@ class Delta(Uncertainty):
 
     method = "delta"
 
-    def __init__(self, alpha: float, freedom: float = np.inf) -> None:
-        super().__init__(alpha)
-        self.freedom = freedom
-
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
         eta, error = on_link(quantity.link, quantity.estimate, quantity.error())
         reach = np.outer(sides, critical(self.alpha, self.freedom) * self.inflation**0.5 * error)
@@ -166,9 +190,7 @@ class Profile(Uncertainty):
 
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
         assert quantity.profile is not None
-        alpha = self.alpha
-        if self.inflation != 1:  # the deviance is that many times too large
-            alpha = max(2 * special.ndtr(-critical(alpha) * self.inflation**0.5), 1e-300)
+        alpha = stricter(self.alpha, self.inflation**0.5, self.freedom)
         limits = np.array([quantity.profile(alpha, side) for side in sides])
         return _unlinked(quantity, limits, sides)
 
@@ -205,8 +227,8 @@ class Draws(Uncertainty):
     def __init__(
         self, alpha: float, options: dict[str, Any], convention: str, freedom: float = np.inf
     ) -> None:
-        super().__init__(alpha)
-        self.options, self.convention, self.freedom = options, convention, freedom
+        super().__init__(alpha, freedom)
+        self.options, self.convention = options, convention
         self._samples: dict[Callable[..., Any], Any] = {}
         least = int(np.ceil(2 / self.alpha)) - 1
         if convention == "weibull" and options["nboot"] < least:

@@ -45,7 +45,19 @@ class Joined:
 
     @cached_property
     def cov(self) -> Array:
+        """The covariance, which allows for any groups and for the choice of the smoothing."""
+        return linalg.block_diag(*(fit.wide_cov for fit in self.fits))
+
+    @cached_property
+    def given(self) -> Array:
+        """The same for the smoothing as it was chosen."""
         return linalg.block_diag(*(fit.cov for fit in self.fits))
+
+    @cached_property
+    def plain(self) -> Array:
+        """The same as the likelihood has it, with independent rows."""
+        own = (fit.cov if fit.unpooled is None else fit.unpooled for fit in self.fits)
+        return linalg.block_diag(*own)
 
     def drop(self, beta: Array) -> Point:
         """Return the fall of the penalised log-likelihood from its top, with two derivatives."""
@@ -63,9 +75,11 @@ class _Search:
     """The method of multipliers for one limit. Heights and distances are in standard errors."""
 
     def __init__(self, joined: Joined, quantity: Derivatives, z: float, side: int) -> None:
-        self.joined, self.quantity, self.z = joined, quantity, z
+        self.joined, self.quantity = joined, quantity
         self.estimate, self.gradient, _ = quantity(joined.beta)
-        self.reach = side * float(standard_errors(self.gradient, joined.cov))
+        self.reach = side * float(standard_errors(self.gradient, joined.plain))
+        # Groups make the deviance too large, by the ratio of the true variance to its own.
+        self.z = z * float(standard_errors(self.gradient, joined.given) / abs(self.reach))
         self._last: tuple[bytes, Point, Point] | None = None
 
     def _measure(self, beta: Array) -> tuple[Point, Point]:
@@ -94,7 +108,7 @@ class _Search:
     def _start(self) -> Array:
         """The Wald limit, drawn in until it is inside the contour."""
         joined = self.joined
-        step = self.z * (joined.cov @ self.gradient) / self.reach
+        step = self.z * (joined.plain @ self.gradient) / self.reach
         for _ in range(60):
             beta = np.clip(joined.beta + step, joined.low, joined.high)
             (height, _, _), (past, _, _) = self._measure(beta)
@@ -139,4 +153,9 @@ def limit(
         return search.estimate if search.reach == 0 else np.nan
     found = np.nan if steep else search.run(stiffness=3)
     # A soft penalty is quick, but can cross a valley to where the likelihood is unbounded.
-    return found if np.isfinite(found) else search.run(stiffness=100)
+    found = found if np.isfinite(found) else search.run(stiffness=100)
+    if not any(fit.chosen for fit in joined.fits):
+        return found
+    # The profile holds the smoothing, whose error is added in quadrature.
+    rest = critical(alpha) * standard_errors(search.gradient, joined.cov - joined.given)
+    return search.estimate + side * float(np.hypot(found - search.estimate, rest))

@@ -6,10 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...dependence.nonparametric.fading import FADES
+from ...inference.uncertainty.methods import critical
 from .cascade import Cascade
 from .dependence_fit import DependenceFit
 from .layout import FEWEST_REALIZATIONS, Layout
 from .tail_fit import TailFit
+from .tails import HEAVY
 
 #: A finding goes into the summary; all but a NOTE also warn; a FAILURE is not to be trusted.
 NOTE, DOUBT, FAILURE = "note", "doubt", "failure"
@@ -57,11 +60,19 @@ def of_margin(margin: TailFit, highest: float) -> Iterator[Finding]:
     c, at_bound = margin.coef[0, 3], margin.bounded
     if not margin.solved:
         yield FAILURE, f"The least-squares fit of {name} did not converge. {advice}"
-    if not general and c < 0.5:
+    if margin.chosen:
+        least = sign * margin.curves.floor
+        yield (
+            NOTE,
+            f"The values of {name} follow a lognormal tail far better than the Gumbel type, so "
+            f"that was fitted, in the logarithm of their distance from {least:.6g}. tail='gumbel' "
+            "would give less extreme levels, with narrower intervals.",
+        )
+    if not general and c < HEAVY:
         yield (
             FAILURE if at_bound[3] else DOUBT,
             f"The tail of {name} is heavy: c is {c:.2g}{', its bound' if at_bound[3] else ''}. "
-            "The Gumbel type may then understate return levels. Use tail='general'.",
+            "This form may then understate return levels. Use tail='general'.",
         )
     elif at_bound[3]:
         why = "" if general else " The tail may have an end point, which this form lacks."
@@ -107,12 +118,15 @@ def of_joint(joint: DependenceFit) -> Iterator[Finding]:
             yield DOUBT, f"{text}: the extremes {'look independent' if side > 0 else 'coincide'}."
         elif side:
             yield NOTE, f"{text}."
-    low, high, error = joint.weakening()
-    if low - high > max(2.5 * error, 0.05):
-        yield (
-            NOTE,
-            f"The dependence weakens with the level: chi falls from {low:.2f} to {high:.2f} within "
-            "the fitted range, and the family keeps it constant. At long periods this overstates "
-            "the chance that both levels are passed, and understates that of either.",
-        )
+    if fades := fading(joint):
+        yield NOTE, fades
     yield of_cascade(joint.cascade, "the pair")
+
+
+def fading(joint: DependenceFit) -> str:
+    """Return the warning for a dependence that weakens within the fitted range, if it does."""
+    low, high, error = joint.weakening
+    if not low - high > max(critical(0.06, joint.blocks.freedom) * error, 0.04):
+        return ""
+    evidence = f"chi falls from {low:.2f} to {high:.2f} within the data"
+    return FADES.format(evidence, "LogisticRamosLedford")

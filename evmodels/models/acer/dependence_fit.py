@@ -22,6 +22,8 @@ FAMILIES: dict[str, type[Family]] = {
     "asymmetric_logistic": AsymmetricLogistic,
 }
 _LEVELS, _FEWEST_EVENTS, _LARGEST_S = 10, 8, 50.0
+#: Further levels, with these shares of the events at the marker, show if the dependence fades.
+_NEARER = (1.0, 0.6)
 
 
 class DependenceFit:
@@ -38,8 +40,10 @@ class DependenceFit:
         first = margins[0]
         orders, self.k = first.curves.orders, first.k
         self.levels = [np.append(_levels(margin), np.inf) for margin in margins]
-        counts = Counts.stack(layout.count(self.levels, orders, layout.units))
-        counts = counts.take(first.occupied)
+        wider = [np.r_[_nearer(m), own] for m, own in zip(margins, self.levels, strict=True)]
+        counts = Counts.stack(layout.count(wider, orders, layout.units)).take(first.occupied)
+        self._wider = counts.take(slice(None), orders.index(self.k))
+        counts = counts.take(slice(None), slice(None), *[slice(len(_NEARER), None)] * 2)
         self.counts = counts.take(slice(None), orders.index(self.k))
         diagonal = np.arange(_LEVELS)
         places = [
@@ -75,10 +79,13 @@ class DependenceFit:
         joined = self.family.formula(np.maximum(x, TINY), np.maximum(y, TINY), *values)
         return np.clip(joined, np.maximum(x, y), x + y)
 
-    def _observe(self, times: Array) -> tuple[Array, Array, Array, Array]:
+    def _observe(
+        self, times: Array, counts: Counts | None = None
+    ) -> tuple[Array, Array, Array, Array]:
         """Return, for each cell, the rates of x and of y, the log rate of either, and a weight."""
-        events = np.tensordot(times, self.counts.events[3], 1)
-        share = divide(events, np.tensordot(times, self.counts.calm, 1))
+        counts = self.counts if counts is None else counts
+        events = np.tensordot(times, counts.events[3], 1)
+        share = divide(events, np.tensordot(times, counts.calm, 1))
         known = (share > 0) & (share < 1)
         rates = -np.log1p(-np.where(known, share, 0.5))
         known = known[:, :-1, :-1] & known[:, :-1, -1:] & known[:, -1:, :-1]
@@ -126,13 +133,15 @@ class DependenceFit:
         shifts = differences(self._misfit, once, np.full(once.size, np.inf))[0].T
         return self.blocks.linearise(roots.T * slopes, roots * shifts)[0]
 
+    @cached_property
     def weakening(self) -> tuple[float, float, float]:
         """Return the empirical chi at lower and at higher levels, and the error of its fall."""
 
         def chi(times: Array) -> Array:
-            x, y, log_either, _ = (cell[:, :: _LEVELS + 1] for cell in self._observe(times))
+            diagonal = slice(None, None, _LEVELS + len(_NEARER) + 1)
+            x, y, log_either, _ = (cell[:, diagonal] for cell in self._observe(times, self._wider))
             values = 2 - 2 * np.exp(log_either) / (x + y)
-            return np.column_stack([values[:, :2].mean(axis=1), values[:, 4:8].mean(axis=1)])
+            return np.column_stack([values[:, :2].mean(axis=1), values[:, 3:8].mean(axis=1)])
 
         once = self.blocks.once
         pulls = differences(chi, once, np.full(once.size, np.inf))[0]
@@ -145,3 +154,8 @@ def _levels(margin: TailFit) -> Array:
     most = max(margin.marker_events / 3, _FEWEST_EVENTS)
     targets = np.geomspace(most, max(min(_FEWEST_EVENTS, most / 4), most / 100), _LEVELS)
     return margin.curves.levels[[margin.level_with(events) for events in targets]]
+
+
+def _nearer(margin: TailFit) -> Array:
+    found = margin.curves.levels[[margin.level_with(x * margin.marker_events) for x in _NEARER]]
+    return np.minimum(found, _levels(margin)[0])

@@ -132,7 +132,9 @@ class ACERDiagnostics(Results):
         sign, grid = margin.curves.sign, margin.curves.levels
         end = margin.tail.level(margin.coef, np.log([0.02 / self._fit.blocks.windows.sum()]))[0, 0]
         levels = np.linspace(
-            margin.marker, np.clip(end, grid[-1], grid[-1] + 5 * margin.tail.span), 100
+            margin.marker,
+            np.clip(end, grid[-1], grid[-1] + 5 * (margin.levels[-1] - margin.marker)),
+            100,
         )
         fitted = self._uncertainty(alpha, "envelope", {}).band(self._fit.rate(j, levels))
         first = min(grid[margin.level_with(0.99 * margin.events.max())], margin.marker)

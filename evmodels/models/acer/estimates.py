@@ -167,7 +167,7 @@ class ACEREstimates(Results):
         tails = {
             m.curves.name: {
                 "extreme": "max" if m.curves.sign > 0 else "min",
-                "form": "general" if m.tail.general else "gumbel",
+                "form": m.tail.form.name,
                 "marker": float(m.curves.sign * m.marker),
                 "chosen": "automatically" if m.automatic else "by user",
                 "events": m.marker_events,

@@ -134,5 +134,5 @@ class ACERFit:
     def from_marker(self, j: int, marker: float) -> ACERFit:
         """Return the fit of one series alone, from another signed tail marker."""
         own = self.tails[j]
-        other = TailFit(own.curves, own.k, own.conditional, own.tail.general, marker)
+        other = TailFit(own.curves, own.k, own.conditional, own.tail.form, marker)
         return ACERFit(self.layout, self.orders, [other])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -15,14 +14,14 @@ from ...base.model import Model
 from ...errors import DataError, check_between, check_choice, check_count
 from ...formula.keywords import for_each, signs_of
 from ...series.acer_rates import Pool, divide
-from . import arguments, cascade
+from . import arguments, cascade, choice
 from .dependence_fit import FAMILIES, DependenceFit
 from .fit import ACERFit
 from .layout import arrange
 from .pair import ACERPairResults
 from .results import ACERResults
 from .source import read
-from .tail_fit import Curves, TailFit, even_levels
+from .tail_fit import Curves, even_levels
 from .tails import TAILS
 
 
@@ -256,7 +255,7 @@ class ACER(Model):
     def fit(
         self,
         tail_marker: Any = None,
-        tail: Any = "gumbel",
+        tail: Any = None,
         k: int | None = None,
         family: str | None = None,
     ) -> ACERResults:
@@ -266,8 +265,9 @@ class ACER(Model):
         ----------
         tail_marker : float, or a pair, optional
             The level from which the tail is fitted. By default it is chosen from the counts.
-        tail : {"gumbel", "general"}, or a pair of them
-            ``q exp(-a (z - b)**c)``, or ``q (1 + a (z - b)**c)**-g`` for heavy tails.
+        tail : {"gumbel", "lognormal", "general"}, or a pair of them, optional
+            ``q exp(-a (z - b)**c)``; the same in ``log z``; or ``q (1 + a (z - b)**c)**-g`` for
+            heavy tails. By default the first, unless the data call for the second.
         k : int, optional
             The order. By default the model's highest or, if it was given none, the lowest of 2, 4,
             8, ... at which the cascade has converged.
@@ -287,7 +287,10 @@ class ACER(Model):
         """
         layout, names = self._layout, self.endog_names
         order = self.k[-1] if k is None else check_count("k", k, 1, arguments.MAX_ORDER)
-        tails = [check_choice("tail", t, TAILS) for t in for_each(names, tail, "tail")]
+        tails = [
+            t if t is None else check_choice("tail", t, TAILS)
+            for t in for_each(names, tail, "tail")
+        ]
         markers = [
             None if marker is None else sign * check_between("tail_marker", marker, -np.inf)
             for sign, marker in zip(
@@ -308,28 +311,14 @@ class ACER(Model):
             counted = curves(tuple(cascade.ladder(self.k[:: 1 + len(self.k) // 25], order)))
             conditional = self.estimator == "conditional"
             margins = [
-                TailFit(own, order, conditional, form == "general", marker)
+                choice.fit_tail(own, order, conditional, form, marker)
                 for own, form, marker in zip(counted, tails, markers, strict=True)
             ]
             joint = DependenceFit(layout, margins, FAMILIES[family]) if len(names) == 2 else None
             return ACERFit(layout, self.k, margins, joint)
 
-        def judge(order: int) -> list[cascade.Cascade]:
-            verdicts = [own.cascade(order) for own in curves(tuple(cascade.ladder([], 2)))]
-            if len(names) == 2 and all(verdict.converged for verdict in verdicts):
-                with suppress(DataError):  # a pair that cannot be fitted here says why later
-                    verdicts += [
-                        x for x in [fitted(order).parts[2].cascade] if x.converged is False
-                    ]
-            return verdicts
-
-        chosen = self._chooses and k is None
-        order = cascade.lowest_converged(cascade.CANDIDATES, judge) if chosen else order
-        while chosen and order > 2:  # a short record may not bear the order that it needs
-            with suppress(DataError):
-                fitted(order)
-                break
-            order //= 2
+        if chosen := self._chooses and k is None:
+            order = choice.order(curves(tuple(cascade.ladder([], 2))), fitted)
         res = (ACERResults if len(names) == 1 else ACERPairResults)(self, fitted(order))
         if chosen and order != self.k[0]:
             res.notes.append(f"k = {order} was chosen, as the cascade has not converged below it.")

@@ -21,6 +21,7 @@ from ...inference.uncertainty import Quantity
 from ...results.joint import JointEvents, measures_table
 from ...series.acer_rates import divide
 from ...series.recurrence import Recurrence
+from . import checks
 from .dependence_fit import DependenceFit
 from .results import ACERResults
 from .tail_fit import YearlyExtreme, even_levels
@@ -64,6 +65,10 @@ class ACERPairResults(ACERResults, JointEvents):
     @property
     def _signs(self) -> Array:
         return self._fit.layout.record.signs
+
+    @property
+    def _fading(self) -> str:
+        return checks.fading(self._joint)
 
     @property
     def dependence(self) -> Family:
@@ -136,7 +141,9 @@ class ACERPairResults(ACERResults, JointEvents):
         Examples
         --------
         >>> import evmodels as evm
-        >>> res = evm.ACER(evm.datasets.load("wind")[["DUB", "SHA"]], k=3).fit()
+        >>> import numpy as np
+        >>> pairs = np.log(evm.dependence.Logistic(2).rvs(7300, rng=1))
+        >>> res = evm.ACER(pairs, per_year=365).fit()
         >>> figure = res.plot_contours([2, 50], event="either")
         """
         return super().plot_contours(

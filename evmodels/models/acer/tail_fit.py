@@ -21,7 +21,7 @@ from .cascade import Cascade, compare
 from .layout import Layout
 from .least_squares import EXACT, ROUGH, differences
 from .resampling import Blocks
-from .tails import Tail
+from .tails import Form, Tail
 
 #: Levels sit at this fraction of their cell, so that rounded data do not fall on them.
 OFFSET = (3 - 5**0.5) / 2
@@ -112,8 +112,11 @@ class TailFit:
         The fitted levels.
     """
 
+    #: Whether the data called for this form in place of the usual one.
+    chosen = False
+
     def __init__(
-        self, curves: Curves, k: int, conditional: bool, general: bool, marker: float | None
+        self, curves: Curves, k: int, conditional: bool, form: Form, marker: float | None
     ) -> None:
         self.curves, self.k, self.conditional = curves, k, conditional
         self.automatic = marker is None
@@ -128,9 +131,15 @@ class TailFit:
         self.counts = curves.counts.take(self.occupied, at)
         self.events = self.counts.events[0].sum(axis=0)
         self.marker = self._automatic_marker() if marker is None else marker
-        self.columns = self._choose_levels(4 + general)
+        self.columns = self._choose_levels(4 + (form.name == "general"))
         self.levels = (curves.centres if curves.given is None else curves.levels)[self.columns]
-        self.tail = Tail(general, self.marker, self.levels[-1] - self.marker, curves.floor)
+        if not np.isfinite(form.forward(np.array([self.marker, self.levels[-1]]))).all():
+            raise DataError(
+                f"A lognormal tail needs positive levels, and {curves.name!r} is fitted from "
+                f"{curves.sign * self.marker:g} to {curves.sign * self.levels[-1]:g}. Leave "
+                "tail out."
+            )
+        self.tail = Tail.between(form, curves.floor, self.marker, self.levels[-1])
         self.log_rates, self.weights = self._observe(self.blocks.once, self.columns)
         self.coef, solved = self.tail.fit(self.levels, self.log_rates, self.weights, EXACT)
         self.solved = bool(solved[0])
@@ -244,17 +253,22 @@ class TailFit:
         """Each block's pull on the coefficients, any at a bound included."""
         return self._linearise(True)[0]
 
+    @property
+    def misfit(self) -> float:
+        """The weighted sum of squares."""
+        errors = self.log_rates - self.tail.log_rate(self.coef, self.levels)
+        return float(np.sum(self.weights * errors**2))
+
     def lack_of_fit(self) -> tuple[float, float, float]:
         """Return the weighted sum of squares over its expectation, its freedom and a p-value.
 
         The sum is a mixture of chi-squares, whose first two moments come from the blocks.
         """
-        errors = self.log_rates - self.tail.log_rate(self.coef, self.levels)
         unexplained = self._linearise(self.bounded == 0)[1]
         products = unexplained @ unexplained.T
         expected, squares = np.trace(products) + 1e-300, np.sum(products**2) + 1e-300
         freedom = expected**2 / max(squares - expected**2 / self.blocks.freedom, squares / 4)
-        ratio = float(np.sum(self.weights * errors**2) / expected)
+        ratio = float(self.misfit / expected)
         return ratio, freedom, float(special.fdtrc(freedom, freedom * self.blocks.freedom, ratio))
 
     @cached_property

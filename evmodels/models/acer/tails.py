@@ -1,43 +1,76 @@
-"""The two parametric tails of an ACER function, and their weighted least-squares fit.
+"""The parametric tails of an ACER function, and their weighted least-squares fit.
 
 Levels are measured as ``t``, from 0 at the tail marker to 1 at the highest fitted level, so that
 nothing depends on units. With ``d`` the distance from ``b`` up to the marker on that scale and
 ``u = ((t + d) / (1 + d)) ** c``, the log rate is ``log q - slope * h``, where ``h`` is ``u`` for
-the Gumbel type and ``log(1 + A u)`` for the general tail. A row of coefficients holds ``log q``,
-``slope`` and the *shape*: ``d / (1 + d)``, ``c`` and, for the general tail, ``log(A) / 5``.
+the Gumbel type and ``log(1 + A u)`` for the general tail. The lognormal tail is the Gumbel type in
+the logarithm of the level. A row of coefficients holds ``log q``, ``slope``
+and the *shape*: ``d / (1 + d)``, ``c`` and, for the general tail, ``log(A) / 5``.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
 from .least_squares import EXACT, minimise
 
-TAILS = ("gumbel", "general")
+TAILS = ("gumbel", "general", "lognormal")
 C_RANGE = (0.05, 5.0)
+#: Below this ``c`` a tail is too heavy for the Gumbel type, and may be for the lognormal too.
+HEAVY = 0.5
+
+
+@dataclass(frozen=True)
+class Form:
+    """One of ``TAILS``. A lognormal one has signed levels on one ``side`` of its ``origin``."""
+
+    name: str
+    origin: float = 0.0
+    side: float = 1.0
+
+    @np.errstate(divide="ignore")
+    def forward(self, levels: Any) -> Any:
+        """Return levels on the scale in which the tail has its formula."""
+        if self.name != "lognormal":
+            return levels
+        return self.side * np.log(np.maximum(self.side * (levels - self.origin), 0.0))
+
+    def inverse(self, x: Array) -> Array:
+        """Invert :meth:`forward`."""
+        return self.origin + self.side * np.exp(self.side * x) if self.name == "lognormal" else x
 
 
 @dataclass(frozen=True)
 class Tail:
-    """A form of tail on signed levels.
+    """A form of tail on signed levels. Its attributes are on the form's own scale.
 
     Attributes
     ----------
-    general : bool
-        The general tail, or the Gumbel type.
+    form : Form
     marker, span : float
-        The levels at which ``t`` is 0, and the distance to where it is 1.
+        Where ``t`` is 0, and the distance to where it is 1.
     floor : float
         The least value of the data, which bounds ``b``.
     """
 
-    general: bool
+    form: Form
     marker: float
     span: float
     floor: float
+
+    @classmethod
+    def between(cls, form: Form, floor: float, marker: float, highest: float) -> Tail:
+        """Return the tail that is fitted from one signed level to another."""
+        low, start, end = form.forward(np.array([floor, marker, highest]))
+        return cls(form, start, end - start, low)
+
+    @property
+    def general(self) -> bool:
+        return self.form.name == "general"
 
     @property
     def names(self) -> list[str]:
@@ -52,7 +85,12 @@ class Tail:
 
     def _basis(self, shape: Array, levels: Array) -> Array:
         share, c = shape[:, :1], shape[:, 1:2]
-        u = np.maximum(share + (1 - share) * (levels - self.marker) / self.span, 0) ** c
+        u = (
+            np.maximum(
+                share + (1 - share) * (self.form.forward(levels) - self.marker) / self.span, 0
+            )
+            ** c
+        )
         return np.log1p(np.exp(5 * shape[:, 2:]) * u) if self.general else u
 
     @np.errstate(over="ignore")
@@ -67,7 +105,8 @@ class Tail:
         if self.general:
             u = np.expm1(u) * np.exp(-5 * coef[:, 4:])
         share = coef[:, 2:3]
-        return self.marker + self.span * (u ** (1 / coef[:, 3:4]) - share) / (1 - share)
+        x = self.marker + self.span * (u ** (1 / coef[:, 3:4]) - share) / (1 - share)
+        return self.form.inverse(x)
 
     @np.errstate(over="ignore")
     def natural(self, coef: Array) -> Array:

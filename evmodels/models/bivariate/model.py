@@ -58,7 +58,7 @@ class FamilyModel(PairModel):
         self._keys = read_formulas(dependence, self.family)
         for name, key in self._keys.items():
             formulas[key] = dependence if key == "dependence" else dependence[name]
-        self.data = prepare(endog, responses=2, formulas=formulas, **options)
+        self.data = prepare(endog, responses=2, formulas=formulas, groups=True, **options)
         varying = [name for name, key in self._keys.items() if not self.data.formulas[key].constant]
         if self._held.keys() & varying:
             raise DataError(f"family={self.family_name!r} holds {self._held}. Use 'nadarajah'.")
@@ -168,7 +168,9 @@ class FamilyModel(PairModel):
         if self.family is AsymmetricMixed and all(block.size for block in blocks):
             square = self._with_family(polygon.SquareMixed)
             moved = (polygon.start_on_square(start, self._at) for start in starts)
-            fit = square._solve(square._problem(problem.fixed), moved, maxiter, hold)
+            fit = square._solve(
+                square._problem(problem.fixed).repeated(problem.times), moved, maxiter, hold
+            )
             return polygon.fit_on_kite(fit, problem, self._at)
         fit = self._search(problem, starts, maxiter, hold)
         if fit.failure and self._is_independence(fit):

@@ -15,7 +15,7 @@ from ...autodiff import take, through, where
 from ...base.pairs import Parameters
 from ...base.predictors import predictors_of
 from ...base.storms import StormModel
-from ...distributions import gpd, kernels
+from ...distributions import gpd, kernels, rounding
 from ...distributions.links import LOGIT
 from ...distributions.margins import ParetoTail
 from ...errors import DataError, DataWarning, warn
@@ -36,9 +36,11 @@ class _Terms(NamedTuple):
     counts: Array
 
 
-def tail_exponential(excess: Array, rate: Number, log_scale: Number, shape: Number) -> Number:
+def tail_exponential(
+    excess: Array, rate: Number, log_scale: Number, shape: Number, step: float = 0.0
+) -> Number:
     """Return ``-log F`` at an excess, kept positive beyond the end of the support."""
-    u = np.minimum(gpd.to_exponential(excess, log_scale, shape), 190.0)
+    u = np.minimum(rounding.central(excess, step, log_scale, shape), 190.0)
     return -np.log1p(-rate * np.exp(-u))
 
 
@@ -83,7 +85,8 @@ class CensoredLikelihood(FamilyModel, StormModel):
 
     @cached_property
     def _excess(self) -> Array:
-        return np.maximum(self._sign * (self.data.endog - self._levels), 0.0)
+        excess = np.maximum(self._sign * (self.data.endog - self._levels), 0.0)
+        return rounding.midpoints(excess, np.array(self._steps))
 
     @cached_property
     def _rates(self) -> Array:
@@ -92,8 +95,8 @@ class CensoredLikelihood(FamilyModel, StormModel):
 
     @cached_property
     def _terms(self) -> _Terms:
-        """Without covariates, all the rows that pass neither threshold are one term."""
-        if self.data.covariates:
+        """Without covariates or groups, all the rows that pass neither threshold are one term."""
+        if self.data.covariates or self._groups:
             return _Terms(self._excess, np.ones(self.data.nobs))
         passing = self._excess[self._excess.any(axis=1)]
         counts = np.append(np.ones(len(passing)), self.data.nobs - len(passing))
@@ -108,7 +111,8 @@ class CensoredLikelihood(FamilyModel, StormModel):
         name = self.data.names[j]
         rate, scale, shape = (parameters[f"{name}.{k}"] for k in ("rate", "scale", "shape"))
         threshold = self._sign * self._levels[j]
-        return ParetoTail(name, self._sign, threshold, np.log(rate), np.log(scale), shape)
+        eta = np.log(rate), np.log(scale), shape
+        return ParetoTail(name, self._sign, threshold, *eta, slack=self._steps[j] / 2)
 
     def _loglike(self, eta: list[Number], rows: slice, rates_move: bool = False) -> Number:
         """One row of each term. The rates stay at their own estimates by default."""
@@ -126,11 +130,16 @@ class CensoredLikelihood(FamilyModel, StormModel):
         if self._smoothed:
             return self._boxes(eta, excess, rates)
         seen, points, own = excess > 0, [], []
-        for j in (0, 1):
+        for j, step in enumerate(self._steps):
             log_scale, shape = eta[2 * j : 2 * j + 2]
-            u = kernels.reduced(excess[:, j], 0.0, log_scale, shape)
+            if step:  # the margin has its cell's probability, and the dependence its middle
+                u = rounding.central(excess[:, j], step, log_scale, shape)
+                density = gpd.log_rounded(excess[:, j], step * seen[:, j], log_scale, shape)
+            else:
+                u = kernels.reduced(excess[:, j], 0.0, log_scale, shape)
+                density = -log_scale - (1 + shape) * u
             points.append(-np.log1p(-rates[j] * np.exp(-u)))
-            own.append((np.log(rates[j]) - log_scale - (1 + shape) * u + points[j]) * seen[:, j])
+            own.append((np.log(rates[j]) + density + points[j]) * seen[:, j])
         joint = through(partial(log_censored, self.family, seen), *points, *self._values(eta))
         return joint + (own[0] + own[1])
 
@@ -186,20 +195,37 @@ class CensoredLikelihood(FamilyModel, StormModel):
 
     def _standardised(self, eta: list[Any]) -> Sample:
         points = [
-            tail_exponential(self._excess[:, j], self._rates[j], *eta[2 * j : 2 * j + 2])
-            for j in (0, 1)
+            tail_exponential(self._excess[:, j], self._rates[j], eta[2 * j], eta[2 * j + 1], step)
+            for j, step in enumerate(self._steps)
         ]
         return Sample(np.maximum(np.array(points).T, 1e-13), self._excess > 0)
 
     def _covariance(self, fit: Fit) -> Array:
         """Add the error of the rates, and what it passes on to the estimates that rest on them."""
         cov = box_likelihood.sandwich(fit, self._loglike) if self._smoothed else fit.cov
-        inverse, cov = fit.inverse_curvature[:-2, :-2], cov[:-2, :-2]
         spread = np.sqrt(self._rates * (1 - self._rates))
         shared = (np.mean(self._excess.all(axis=1)) - self._rates.prod()) / spread.prod()
         logits = np.where(np.eye(2), 1.0, np.clip(shared, -1, 1)) / np.outer(spread, spread)
+        slopes = self._through_rates(fit)
+        return slopes @ linalg.block_diag(cov[:-2, :-2], logits / (self.data.nobs + 1)) @ slopes.T
+
+    def _through_rates(self, fit: Fit) -> Array:
+        """The matrix that adds to each estimate's error the part that comes from the rates'."""
         moving = self._problem(fit.problem.fixed)
         moving.terms = partial(self._loglike, rates_move=True)
         slopes = np.eye(fit.problem.count)
-        slopes[:-2, -2:] = -inverse @ moving.derivatives(fit.beta)[2][:-2, -2:]
-        return slopes @ linalg.block_diag(cov, logits / (self.data.nobs + 1)) @ slopes.T
+        slopes[:-2, -2:] = (
+            -fit.inverse_curvature[:-2, :-2] @ moving.derivatives(fit.beta)[2][:-2, -2:]
+        )
+        return slopes
+
+    def _influence(self, fit: Fit) -> Array:
+        scores = fit.problem.scores(fit.beta)[:, :-2].T
+        scores[:, -2:] = (self._excess > 0) - self._rates
+        return scores @ fit.inverse_curvature @ self._through_rates(fit).T
+
+    def _resampled(self, times: Array, fixed: Mapping[str, float]) -> Problem:
+        excess = self._excess * (times > 0)[:, None]
+        rates = times @ (excess > 0) / (times.sum() + 1)
+        vars(self).update(_terms=_Terms(excess, times.astype(float)), _rates=rates)
+        return self._problem(fixed)

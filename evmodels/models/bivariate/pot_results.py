@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 from ... import plots
 from ..._typing import Array, Figure
 from ...dependence.base import Dependence
-from ...distributions import gpd
+from ...distributions import rounding
 from ...errors import DataError, DataWarning, warn
 from ...results.pairs import PairResults
 from ...series.exceedances import CLUSTERS
@@ -80,6 +80,14 @@ class BivariatePOTResults(FamilyResults, PairResults):
     def _floor(self, j: int) -> float:
         return self.model._sign * self.model._levels[j]
 
+    @property
+    def _grids(self) -> list[rounding.Grid | None]:
+        return [None, None]  # the likelihood itself puts a sample in its cells
+
+    @cached_property
+    def _fading(self) -> str:
+        return self.model._fading("LogisticRamosLedford")
+
     @np.errstate(all="ignore")
     def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
         model, size = self.model, len(next(iter(parameters.values())))
@@ -100,8 +108,9 @@ class BivariatePOTResults(FamilyResults, PairResults):
         parameters, excess = self._parameters(self._rows()), self.model._excess
         margins = (self.model._margin(j, parameters) for j in (0, 1))
         tails = [(np.exp(m.log_rate), m.log_scale, m.shape) for m in margins]
-        own = [gpd.to_exponential(excess[:, j], *tails[j][1:]) for j in (0, 1)]
-        x, y = (tail_exponential(excess[:, j], *tails[j]) for j in (0, 1))
+        steps = self.model._steps
+        own = [rounding.exponentials(excess[:, j], steps[j], *tails[j][1:]) for j in (0, 1)]
+        x, y = (tail_exponential(excess[:, j], *tails[j], steps[j]) for j in (0, 1))
         further, passing = (
             1 - self.model.family.conditional_sf(x, level, *self.model._family_values(parameters))
             for level in (y, -np.log1p(-tails[1][0]))
@@ -153,4 +162,6 @@ class BivariatePOTResults(FamilyResults, PairResults):
         return facts
 
     def _remarks(self) -> list[str]:
-        return super()._remarks() + self._storm_notes([]) + self.model._doubts
+        rounded = self.model._rounding_notes(self.model._levels)
+        notes = super()._remarks() + [self._fading] * bool(self._fading)
+        return notes + rounded + self._storm_notes([]) + self.model._doubts

@@ -10,7 +10,7 @@ from ..._typing import Seed
 from ...dependence.families.custom import PickandsFamily
 from ...dependence.families.logistic import Asymmetric, Logistic
 from ...dependence.families.mixed import AsymmetricMixed
-from ...errors import DataError, check_count
+from ...errors import DataError, check_count, warn
 from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ...results.likelihood import LikelihoodResults
 from ...results.records import TestResult
@@ -93,6 +93,8 @@ class FamilyResults(LikelihoodResults):
         0.001
         """
         nsim, random = check_count("nsim", nsim, 1, MAX_REPLICATES), generator(rng)
+        if self.model._groups:
+            warn("This test pairs rows at random. It ignores the groups, so it rejects too often.")
         apart = self.model._with_family(Logistic)
         apart._smoothed = False
         margins = {name for p in apart.predictors[: apart._at] for name in p.names}

@@ -34,5 +34,5 @@ class FactorModel(StormModel):
         return exceedance_table(values, self._distance.p)
 
     def _margins(self, values: Array) -> list[MarginFit]:
-        pairs, sign = zip(values.T, self.data.names, strict=True), self._sign
-        return [MarginFit(y, self.margins, name, sign, self.quantile) for y, name in pairs]
+        pairs, sign = zip(values.T, self.data.names, self._grids, strict=True), self._sign
+        return [MarginFit(y, self.margins, name, sign, self.quantile, g) for y, name, g in pairs]

@@ -31,15 +31,15 @@ def plausible(margin: MarginFit, nobs: int, rng: np.random.Generator) -> Array |
         return None
     origin, log_unit, shape = margin.coef
     maxima, count = margin.kind == "gev", len(margin.fitted)
-    z = (margin.fitted - origin * maxima) / np.exp(log_unit)
-    size, density, (low, high) = 2 + maxima, margin.distribution.logpdf, gev.shapes[0].bounds
+    z, step = (margin.fitted - origin * maxima) / np.exp(log_unit), margin.step / np.exp(log_unit)
+    size, density, (low, high) = 2 + maxima, margin.distribution.log_rounded, gev.shapes[0].bounds
     centre, cov = np.append(np.zeros(size - 1), shape), np.eye(size) / count
     for _ in range(4):
         t = rng.standard_normal((_DRAWS, size))
         t /= np.sqrt(rng.chisquare(_FREEDOM, (_DRAWS, 1)) / _FREEDOM)
         draws = centre + t @ np.linalg.cholesky(cov).T
         blocks = np.array_split(draws, 20)
-        log_w = np.concatenate([density(z, *b.T[:, :, None]).sum(axis=1) for b in blocks])
+        log_w = np.concatenate([density(z, step, *b.T[:, :, None]).sum(axis=1) for b in blocks])
         log_w += (_FREEDOM + size) / 2 * np.log1p(np.sum(t**2, axis=1) / _FREEDOM)
         allowed = (draws[:, -1] > low) & (draws[:, -1] < high)
         log_w = np.where(allowed & np.isfinite(log_w), log_w, -np.inf)

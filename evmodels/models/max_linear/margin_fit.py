@@ -7,13 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array
-from ...distributions import Distribution, gev, gpd
+from ...distributions import Distribution, gev, gpd, rounding
 from ...distributions.margins import Known, Margin, Parametric, ParetoTail, Ranks
 from ...inference import batch
 
 KINDS = ("gpd", "gev", "ranks", "exponential", "frechet")
 _LEAST_EXCESSES = 25
 _KNOTS = 1000
+
+
+def pareto_threshold(values: Array, quantile: float) -> float:
+    """Return the level, midway between two values, beyond which a margin is a GPD."""
+    distinct, counts = np.unique(values, return_counts=True)
+    n = len(values)
+    wanted = max(round(n * min(1 - quantile, 0.1)), min(_LEAST_EXCESSES, n // 2))
+    last = int(np.argmin(np.abs(n - np.cumsum(counts)[:-1] - wanted))) if len(counts) > 1 else 0
+    return float(distinct[last : last + 2].mean())
 
 
 class MarginFit:
@@ -30,8 +39,16 @@ class MarginFit:
         How that fit ended.
     """
 
-    def __init__(self, values: Array, kind: str, name: str, sign: float, quantile: float) -> None:
-        self.kind, self.name, n = kind, name, len(values)
+    def __init__(
+        self,
+        values: Array,
+        kind: str,
+        name: str,
+        sign: float,
+        quantile: float,
+        grid: rounding.Grid | None = None,
+    ) -> None:
+        self.kind, self.name, self.step = kind, name, 0.0 if grid is None else grid.step
         self.coef, self.fitted, self.status = np.empty(0), np.empty(0), batch.Status.OK
         self.margin: Margin = Known(name, sign, kind)
         if kind == "gev":
@@ -41,12 +58,11 @@ class MarginFit:
             self.margin = _thinned(Ranks.of(name, sign, values))
         elif kind == "gpd":
             ranks = Ranks.of(name, sign, values)
-            above = n - np.searchsorted(np.sort(values), ranks.values, "right")
-            wanted = max(round(n * min(1 - quantile, 0.1)), min(_LEAST_EXCESSES, n // 2))
-            # Midway between two values, so that rounding does not bias the excesses.
-            last = int(np.argmin(np.abs(above[:-1] - wanted))) if len(above) > 1 else 0
-            threshold, rate = ranks.values[last : last + 2].mean(), above[last] / n
-            self._fit(values[values > threshold] - threshold, [threshold])
+            threshold = pareto_threshold(values, quantile)
+            threshold = threshold if grid is None else grid.edge(threshold)
+            excess = rounding.midpoints(values[values > threshold] - threshold, self.step)
+            last, rate = np.sum(ranks.values <= threshold) - 1, len(excess) / len(values)
+            self._fit(excess, [threshold])
             levels = np.append(ranks.values[: last + 1], threshold)
             body = replace(
                 ranks, values=levels, heights=np.append(ranks.heights[: last + 1], 1 - rate)
@@ -71,7 +87,7 @@ class MarginFit:
         self.coef, self.status = np.array([*known, np.nan, np.nan]), batch.Status.TOO_FEW
         self.fitted = values
         if len(values):
-            fits = batch.fit(values[None], self.distribution)
+            fits = batch.fit(values[None], self.distribution, steps=self.step)
             self.coef, self.status = np.append(known, fits.coef[0]), batch.Status(fits.status[0])
 
     @property

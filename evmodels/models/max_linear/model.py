@@ -18,7 +18,7 @@ from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ...series import exposure
 from .base import FactorModel
 from .distance import Distance
-from .margin_fit import KINDS
+from .margin_fit import KINDS, pareto_threshold
 from .results import MaxLinearResults
 from .search import search
 
@@ -59,6 +59,8 @@ class MaxLinear(FactorModel):
     run : str, Timedelta or int, optional
         Extremes no further apart than this, such as ``"48h"``, are one storm, which return periods
         count once. By default a run is found from the data, if their rows cluster.
+    resolution : float, list or dict, optional
+        The step to which each response is rounded, as for :class:`GPD`.
 
     Examples
     --------
@@ -83,6 +85,7 @@ class MaxLinear(FactorModel):
         per_year: float | None = None,
         missing: str = "drop",
         run: Any = None,
+        resolution: Any = None,
     ) -> None:
         self.kind = check_choice("kind", kind, ("transformed", "inverted", "mixture"))
         self.factors = _sizes(factors, kind)
@@ -120,6 +123,12 @@ class MaxLinear(FactorModel):
         if known:
             self._doubts += check_known_margins(data.endog, data.names, margins)
         self._distance = Distance(kind, self.factors, self.quantile)
+        self._grids = [None, None]
+        if margins == "gpd":
+            thresholds = [pareto_threshold(y, self.quantile) for y in self._values.T]
+            self._read_grids(self._values, thresholds, resolution)
+        elif resolution is not None:
+            raise DataError("resolution is for the tails of margins='gpd'. Leave it out.")
         self._read_storms(table_of(endog), run)
 
     def fit(

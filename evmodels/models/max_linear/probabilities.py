@@ -90,6 +90,11 @@ class MaxLinearProbabilities(MaxLinearEstimates, JointEvents):
     def _fitted_law(self) -> FactorJointLaw:
         return FactorJointLaw(self._fitted_margins, self.dependence, self.model.quantile)
 
+    @cached_property
+    def _fading(self) -> str:
+        lasts = self.model.kind == "transformed" or self.params.get("weight") == 1
+        return self.model._fading("LogisticRamosLedford, or kind='inverted'") if lasts else ""
+
     def _law(self, rows: Rows) -> JointLaw:
         if self._poor_fit:
             warn(self._poor_fit)

@@ -17,6 +17,7 @@ from ...dependence.factors.algebra import flip
 from ...dependence.factors.inverted import InvertedMaxLinear
 from ...dependence.factors.max_linear import MaxLinear
 from ...dependence.nonparametric.pickands import Empirical
+from ...distributions.margins import Margin
 from ...errors import DataError
 from ...results.levels import MarginalLevels
 from ...results.probability_plots import Part, ProbabilityPlots
@@ -176,9 +177,15 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
         tables = [params, measures.map("{:.4f}".format).rename_axis("Dependence")]
         return tables + [self.margins.rename_axis("Margins")] * (not self.margins.empty)
 
+    def _fitted_tails(self) -> list[Margin]:
+        return [fit.margin for fit in self._fitted_margins if len(fit.coef) and not fit.failure]
+
     def _remarks(self) -> list[str]:
         notes = [margin.failure for margin in self._fitted_margins]
-        notes.append(_ASSUMED.get(self.model.kind, ""))
+        if self.model.margins == "gpd":
+            levels = [self.model._sign * margin.coef[0] for margin in self._fitted_margins]
+            notes += self.model._rounding_notes(levels)
+        notes.append(self._fading or _ASSUMED.get(self.model.kind, ""))
         joint = np.exp(-self.model._scores.max(axis=1)) > max(self.model.quantile, 0.9)
         notes += self._storm_notes(cluster_notes(joint, self.model.data.index, "joint exceedances"))
         return self.notes + [note for note in notes if note]

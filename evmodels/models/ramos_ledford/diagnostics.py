@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -17,7 +16,7 @@ from ..._typing import Array, Figure
 from ...dependence.joint_law import Event
 from ...dependence.nonparametric.tail_measures import read_quantiles
 from ...dependence.tails.joint_tail import JointTail
-from ...errors import DataError, check_between, check_choice, listing, warn
+from ...errors import DataError, check_between, check_choice, held_warnings, listing, warn
 from ...results.joint import read_pair
 from ...results.likelihood import LikelihoodResults
 from ...results.probability_plots import Part, ProbabilityPlots
@@ -193,8 +192,7 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
         for q in read_quantiles(quantiles, MAX_THRESHOLDS):
             row = {"quantile": q} | dict.fromkeys(("estimate", "lower", "upper"), np.nan)
             model = self.model._like(self.model.data, quantile=q)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the intervals show a bound, and NaN a failure
+            with held_warnings():  # the intervals show a bound, and NaN a failure
                 res = type(self)(model, model._two_stages(self.fixed))
                 if res.converged:
                     row |= {"estimate": res.params[name], **res.conf_int(alpha, names=name).iloc[0]}

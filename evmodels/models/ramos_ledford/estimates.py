@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -12,11 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..._typing import Array
 from ...dependence.nonparametric.tail_measures import hill_interval
 from ...dependence.tails.joint_tail import JointTail
-from ...errors import DataError, check_between
+from ...errors import DataError, check_between, held_warnings
 from ...inference.rows import Rows
 from ...inference.uncertainty import Quantity, Uncertainty
+from ...inference.uncertainty.methods import chi2_tail
 from ...results.likelihood import LikelihoodResults
 from ...results.records import LikelihoodRatio
 from ..gpd import GPDResults
@@ -30,6 +31,9 @@ class _Stage(LikelihoodResults):
     """One stage as results of its own, for its profiles. The whole fit has been judged."""
 
     def _diagnose(self) -> None:
+        pass
+
+    def _allow_for_groups(self) -> None:
         pass
 
 
@@ -134,9 +138,9 @@ class TailEstimates(LikelihoodResults):
                 f"With margins={self.model.margins!r} no tail is fitted to {margin.name!r}. Use "
                 "margins='gpd'."
             )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # this fit has given the same warnings
-            return margin.as_model(self.model.per_year)._results(margin.fit)
+        with held_warnings():  # this fit has given the same warnings
+            model = margin.as_model(self.model.per_year)._grouped(self.model._groups)
+            return model._results(replace(margin.fit))
 
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
         if newdata is not None:
@@ -147,6 +151,10 @@ class TailEstimates(LikelihoodResults):
             None if d.constant else d.at(data.covariates, data.index, False) for d in designs
         ]
         return Rows(matrices, data.index)
+
+    def _row_residuals(self) -> Array:
+        """The hazard of each value that passes its threshold."""
+        return np.column_stack([np.where(m.above, m.observed, np.nan) for m in self._fit.margins])
 
     # Intervals
 
@@ -194,7 +202,7 @@ class TailEstimates(LikelihoodResults):
         The hypothesis is on the boundary, so the statistic is 0 or chi-squared with one degree of
         freedom, with equal chances. Where estimating the margins adds to the variance of ``eta``,
         it is divided by that ratio, as the profile is and :meth:`compare_lr_test` is not. The test
-        takes the rows as independent.
+        takes the rows as independent, unless the fit has ``groups``.
 
         Returns
         -------
@@ -220,4 +228,7 @@ class TailEstimates(LikelihoodResults):
                 f"The fit with eta = 1 failed: {null.failure}. Try method='joint_tail'."
             )
         statistic = max(2 * (fit.second.llf - null.llf), 0.0) / fit.inflation("eta")
-        return LikelihoodRatio(statistic, float(special.chdtrc(1, statistic) / 2), 1.0)
+        if fit.unpooled is not None:
+            at = fit.problem.blocks[-2].span.start
+            statistic *= fit.unpooled[at, at] / fit.cov[at, at]
+        return LikelihoodRatio(statistic, chi2_tail(statistic, 1, fit.freedom) / 2, 1.0)

@@ -97,7 +97,7 @@ class Chance:
                 own = designs[2 * j : 2 * j + 2]
                 errors += margin.influence(y, own, np.diag(by_sf[j, at]), fit.folding)
                 errors += margin.rate_influence(fit.folding) * by_rate[j, at]
-            total[at] = (errors**2).sum(axis=0)
+            total[at] = fit.variances(errors)
         return total, (fit.known_cov @ by_beta * by_beta).sum(axis=0)
 
     def _limits(self, alpha: float, side: int) -> Array:

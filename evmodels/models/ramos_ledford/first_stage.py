@@ -6,7 +6,6 @@ Values ``y`` are multiplied by the margin's sign, so the tail is always the uppe
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,12 +16,13 @@ import pandas as pd
 from scipy import special
 
 from ..._typing import Array
-from ...distributions import gpd
+from ...distributions import gpd, rounding
 from ...distributions.kernels import flip
 from ...distributions.margins import Known, Margin, ParetoTail, Ranks
-from ...errors import DataError
+from ...errors import DataError, held_warnings
 from ...formula import ModelData
 from ...inference.engine import Fit
+from ...inference.groups import Groups
 from ...inference.predictors import Predictor
 from ...inference.rows import Rows
 from ...inference.uncertainty.profile import Joined
@@ -48,7 +48,13 @@ class FirstStage:
     fit: Fit | None = None
 
     def __init__(
-        self, data: ModelData, j: int, sign: float, quantile: float | None, threshold: float | None
+        self,
+        data: ModelData,
+        j: int,
+        sign: float,
+        quantile: float | None,
+        threshold: float | None,
+        grid: rounding.Grid | None,
     ) -> None:
         self.name, self.sign, self.y = data.names[j], sign, sign * data.endog[:, j]
         self._check()
@@ -57,6 +63,10 @@ class FirstStage:
             self.threshold, self.log_rate = self._at_quantile(quantile)
         else:
             self.threshold = sign * threshold
+            self.log_rate = self._log_rate()
+        self.step = 0.0 if grid is None else grid.step
+        if grid is not None:
+            self.threshold = float(grid.edge(self.threshold))
             self.log_rate = self._log_rate()
         self.above = self._passing()
 
@@ -82,7 +92,13 @@ class FirstStage:
     def predictors(self) -> list[Predictor]:
         return []
 
-    def fitted(self, fixed: Mapping[str, float], start: Mapping[str, float], maxiter: int) -> Self:
+    def fitted(
+        self,
+        fixed: Mapping[str, float],
+        start: Mapping[str, float],
+        maxiter: int,
+        groups: Groups | None,
+    ) -> Self:
         """Return the margin with its parameters estimated. The mappings use the joint names."""
         return self
 
@@ -151,10 +167,8 @@ class ParetoStage(RankStage):
 
     fit: Fit
 
-    def __init__(
-        self, data: ModelData, j: int, sign: float, quantile: float | None, threshold: float | None
-    ) -> None:
-        super().__init__(data, j, sign, quantile, threshold)
+    def __init__(self, data: ModelData, j: int, *rule: Any) -> None:
+        super().__init__(data, j, *rule)
         self._data = replace(data.response(j), notes=[])
 
     def _at_quantile(self, quantile: float) -> tuple[float, float]:
@@ -171,9 +185,16 @@ class ParetoStage(RankStage):
     def as_model(self, per_year: float | None = None) -> GPD:
         """Return the model of this margin alone."""
         extreme = "max" if self.sign > 0 else "min"
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the joint model has judged the same input
-            return GPD(self._data, self.sign * self.threshold, extreme=extreme, per_year=per_year)
+        with held_warnings():  # the joint model has judged the same input
+            model = GPD(
+                self._data,
+                self.sign * self.threshold,
+                extreme=extreme,
+                per_year=per_year,
+                resolution=0,
+            )
+        model._step = self.step  # which a simulated sample has too
+        return model
 
     @cached_property
     def model(self) -> GPD:
@@ -188,15 +209,22 @@ class ParetoStage(RankStage):
         """The margin's own name of each of its coefficients, by the joint model's name."""
         return {f"{self.name}.{name}": name for name in self.model.param_names}
 
-    def fitted(self, fixed: Mapping[str, float], start: Mapping[str, float], maxiter: int) -> Self:
+    def fitted(
+        self,
+        fixed: Mapping[str, float],
+        start: Mapping[str, float],
+        maxiter: int,
+        groups: Groups | None,
+    ) -> Self:
         own = self.short_names
         fixed, start = ({own[k]: v for k, v in d.items() if k in own} for d in (fixed, start))
         other = copy.copy(self)
-        other.fit = self.model._estimate(fixed, start or None, maxiter)
+        other.fit = self.model._grouped(groups)._estimate(fixed, start or None, maxiter)
         return other
 
     def margin(self, *eta: Any) -> Margin:
-        return ParetoTail(self.name, self.sign, self.threshold, self.log_rate, *eta)
+        tail = self.threshold, self.log_rate, eta[0], eta[1]
+        return ParetoTail(self.name, self.sign, *tail, slack=self.step / 2)
 
     @cached_property
     def _etas(self) -> list[Any]:
@@ -205,7 +233,8 @@ class ParetoStage(RankStage):
     @cached_property
     def observed(self) -> Array:
         out = flip(-np.maximum(self._log_sf(self.y), self.log_rate))
-        out[self.above] = self.margin(*self._etas).hazard(self.y[self.above])
+        excess = rounding.central(self.model._excess, self.step, *self._etas)
+        out[self.above] = -np.log1p(-np.exp(self.log_rate - excess))
         return out
 
     def designs(self, rows: Array) -> Designs:
@@ -214,7 +243,7 @@ class ParetoStage(RankStage):
 
     def log_jacobian(self, rows: Array) -> float:
         log_z = -np.log(self.observed[self.above])
-        density = self.log_rate + gpd.logpdf(self.y[self.above] - self.threshold, *self._etas)
+        density = self.log_rate + gpd.log_rounded(self.model._excess, self.step, *self._etas)
         return float((density + 2 * log_z + np.exp(-log_z))[rows[self.above]].sum())
 
     def parameter_influence(self, folding: Folding) -> Array:
@@ -222,7 +251,7 @@ class ParetoStage(RankStage):
         out = np.zeros((folding.size, self.fit.problem.count))
         if out.size:
             scores = self.fit.problem.scores(self.fit.beta).T
-            out[:-1][self.above[folding.rows]] = whitened(scores, self.fit.cov)
+            out[:-1][self.above[folding.rows]] = whitened(scores, self.fit.wide_cov)
         return out
 
     def influence(self, y: Array, designs: Designs, weights: Array, folding: Folding) -> Any:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Array
 
@@ -26,6 +29,14 @@ class Folding:
     def of_mean(self, values: Array) -> Array:
         """Return the influence on the mean of each column."""
         return (values - self.counts @ values / self.nobs) * self.scale / self.nobs
+
+    @property
+    def unfolding(self) -> Any:
+        """The matrix that turns a folded influence into one with a row for every row."""
+        places = np.full(self.nobs, self.size - 1)
+        places[self.rows] = np.arange(self.size - 1)
+        entries = 1 / self.scale[places, 0], (np.arange(self.nobs), places)
+        return sparse.csr_array(entries, (self.nobs, self.size))
 
 
 def whitened(scores: Array, cov: Array) -> Array:

@@ -10,14 +10,15 @@ from ..._typing import Array, Number
 from ...dependence.joint_law import Event, Hazards, JointLaw
 from ...dependence.tails.joint_tail import JointTail
 from ...distributions.kernels import flip
-from ...distributions.margins import Margin
+from ...distributions.margins import Margin, falls_short
 from ...errors import DataError, ExtrapolationWarning, warn
 
 
 class JointTailLaw(JointLaw):
     """``lambda`` times the tail's survival function, beyond signed ``thresholds``.
 
-    ``log_u`` holds their logarithms on the Fréchet scale.
+    ``log_u`` holds their logarithms on the Fréchet scale. The formulas go on for ``slack``, by
+    which the thresholds of rounded values may have been moved.
     """
 
     outside = "lies outside the joint tail"
@@ -30,8 +31,10 @@ class JointTailLaw(JointLaw):
         log_lambda: float,
         log_u: Array,
         thresholds: Array,
+        slack: Sequence[float],
     ) -> None:
         super().__init__(margins)
+        self.slack = slack
         self.tail, self.log_lambda, self.log_u, self.thresholds = (
             tail,
             log_lambda,
@@ -52,9 +55,9 @@ class JointTailLaw(JointLaw):
         return np.minimum(self.joint(x), -np.expm1(-np.min(x, axis=0)))
 
     def check(self, event: Event, points: Array) -> None:
-        for margin, threshold, given in zip(self.margins, self.thresholds, points.T, strict=True):
-            # A threshold that was printed and typed again is still the threshold.
-            if (outside := margin.sign * given < threshold - 1e-12 * abs(threshold)).any():
+        for j, (margin, threshold) in enumerate(zip(self.margins, self.thresholds, strict=True)):
+            given = points[:, j]
+            if (outside := falls_short(margin.sign * given, threshold, self.slack[j])).any():
                 raise DataError(
                     f"{margin.name} = {given[outside][0]:.6g} lies outside the joint tail, which "
                     f"is {'above' if margin.sign > 0 else 'below'} {margin.sign * threshold:.6g}. "

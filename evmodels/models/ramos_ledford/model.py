@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ...base.grouping import read_groups
 from ...errors import DataError, check_choice, check_count
 from .likelihood import METHODS, DirichletLikelihood, LogisticLikelihood
 from .results import RamosLedfordResults
@@ -24,6 +25,9 @@ class RamosLedford(JointTailModel):
         fixed: Mapping[str, float] | None = None,
         start_params: Any = None,
         maxiter: int = 200,
+        groups: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
     ) -> RamosLedfordResults:
         """Fit each margin, and then the joint tail, by maximum likelihood.
 
@@ -35,6 +39,11 @@ class RamosLedford(JointTailModel):
         fixed, start_params, maxiter
             Values to hold, such as ``{"shape": 0}``; starting values, which are not needed; and
             the most Newton steps in one search.
+        groups : str, Series or array, optional
+            A column, or a label for each row, such as the year of pooled stations. Rows of one
+            group may be dependent, and errors, intervals, tests and the bootstrap allow for that.
+        cov_type, cov_kwds
+            statsmodels' spelling of the same: ``"cluster"`` and ``{"groups": ...}``.
 
         Returns
         -------
@@ -57,6 +66,7 @@ class RamosLedford(JointTailModel):
                 "the rows that pass only some thresholds. Use method='joint_tail'."
             )
         model = self._with(_method=method)  # the bounds, and any refit, follow the method
+        model = model._grouped(read_groups(self.data, groups, cov_type, cov_kwds))
         held, start = model._checked(fixed, "fixed"), self._read_start(start_params)
         doubts = self._doubts(method)
         fit = model._two_stages(held, start, check_count("maxiter", maxiter, 0))
@@ -96,6 +106,8 @@ class DirichletRamosLedford(RamosLedford):
     run : str, Timedelta or int, optional
         Extremes no further apart than this, such as ``"48h"``, are one storm, which return periods
         count once. By default a run is found from the data, if their rows cluster.
+    resolution : float, list or dict, optional
+        The step to which each response is rounded, as for :class:`GPD`.
 
     References
     ----------

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
+from ...distributions import rounding
 from ...errors import DataError, ExtrapolationWarning, check_count, check_limit, warn
 from ...formula import ModelData
 from ...inference.uncertainty.bootstrap import generator, replicate
@@ -26,16 +27,24 @@ from .thresholds import JointTailModel
 _FEWEST_BLOCKS = 10
 
 
-def resample(data: ModelData, block: int, rng: np.random.Generator) -> ModelData:
+def blocks_of_rows(data: ModelData, block: int, rng: np.random.Generator) -> Array:
     """Join blocks of consecutive rows that start at random and may wrap round the end."""
     size, index = data.nobs, data.index
     starts = rng.integers(size, size=-(-size // block))
     rows = (starts[:, None] + np.arange(block)).ravel()[:size] % size
-    if is_time_index(index) and not index.is_monotonic_increasing:
-        rows = index.argsort()[rows]
+    unsorted = is_time_index(index) and not index.is_monotonic_increasing
+    return index.argsort()[rows] if unsorted else rows
+
+
+def resample(data: ModelData, rows: Array) -> ModelData:
+    """Take rows by position."""
     covariates = {k: v.iloc[rows].reset_index(drop=True) for k, v in data.covariates.items()}
-    whole: dict[str, Any] = {"kept": np.ones(size, dtype=bool), "_labels": None, "_designs": {}}
-    return replace(data, endog=data.endog[rows], covariates=covariates, **whole)
+    whole: dict[str, Any] = {
+        "kept": np.ones(len(rows), dtype=bool),
+        "_labels": None,
+        "_designs": {},
+    }
+    return replace(data, endog=data.endog[rows], covariates=covariates, others={}, **whole)
 
 
 class TailResampling(LikelihoodResults):
@@ -49,7 +58,7 @@ class TailResampling(LikelihoodResults):
         model = self.model._like(data, **thresholds)
         if model.param_names != self.model.param_names:  # a category has dropped out
             return None
-        model._replica = True
+        model._replica, model._groups = True, None
         res = type(self)(model, model._two_stages(self.fixed))
         return res if res.converged else None
 
@@ -60,7 +69,12 @@ class TailResampling(LikelihoodResults):
         block: int,
         rng: np.random.Generator,
     ) -> Any:
-        res = self._fitted_like(resample(self.model.data, block, rng), **thresholds)
+        data, groups = self.model.data, self.model._groups
+        if groups is None:
+            rows = blocks_of_rows(data, block, rng)
+        else:
+            rows = np.arange(data.nobs).repeat(groups.draw(rng))
+        res = self._fitted_like(resample(data, rows), **thresholds)
         return None if res is None else measure(res)
 
     def _replicates(
@@ -79,6 +93,8 @@ class TailResampling(LikelihoodResults):
                 f"block={block} leaves fewer than {_FEWEST_BLOCKS} blocks in {self.nobs} rows. Use "
                 "a block a few times as long as a cluster of extremes."
             )
+        if block != 1 and self.model._groups:
+            raise DataError("This fit resamples its groups. Leave block out.")
         task = partial(self._resampled, measure, thresholds, block)
         return np.array(replicate(task, nboot, rng, n_jobs, progress))
 
@@ -162,6 +178,15 @@ class TailResampling(LikelihoodResults):
         sample = -np.log(self._draw_rows(self.nobs, rng)[0]) * self.model._signs
         levels = self._fit.likelihood.log_u * self.model._signs
         return self._fitted_like(data.with_endog(sample), threshold=levels)
+
+    @property
+    def _grids(self) -> list[rounding.Grid | None]:
+        return []  # the margins themselves put a sample in their cells
+
+    def _fit_groups(self, times: Array) -> tuple[Any, Array]:
+        data = resample(self.model.data, np.arange(self.nobs).repeat(times))
+        res = self._fitted_like(data, threshold=self.model.threshold)
+        return res, np.ones(0 if res is None else res.exceedances)
 
     def simulate_tail(self, n: int, rng: Seed = None, newdata: Any = None) -> pd.DataFrame:
         """Draw rows in which every response passes its threshold, in the data's units.

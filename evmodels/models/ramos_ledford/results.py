@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..._typing import Array, Figure
 from ...dependence.joint_law import Event
+from ...distributions.margins import Margin
 from ...errors import DataError
 from ...inference.rows import Rows
 from ...inference.uncertainty import Quantity
@@ -106,6 +107,9 @@ class RamosLedfordResults(
         kinds = [("Likelihood", self.method), ("Margins", self.model.margins)]
         return [first, *kinds, rows, ("Joint exceedances", self.exceedances), *rest]
 
+    def _fitted_tails(self) -> list[Margin]:
+        return list(self._law(self._rows()).margins) if self.model.margins == "gpd" else []
+
     def _summary_intervals(self, alpha: float) -> pd.DataFrame:
         intervals = self.conf_int(alpha, "wald")
         if self.converged:
@@ -136,7 +140,8 @@ class RamosLedfordResults(
 
     def _remarks(self) -> list[str]:
         clusters = cluster_notes(self.model._joint, self.model.data.index, "joint exceedances")
-        notes = super()._remarks() + self._storm_notes(clusters)
+        notes = super()._remarks() + self.model._rounding_notes(self.threshold)
+        notes += self._storm_notes(clusters)
         if self.converged:
             notes.append("The joint tail's parameters have profile likelihood intervals.")
         return notes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -83,7 +84,8 @@ class TwoStageFit(Fit):
         ]
         tail, log_lambda = self.likelihood.unpack(self.second.problem.etas(self.second.beta))
         thresholds = np.array([margin.threshold for margin in self.margins])
-        return JointTailLaw(margins, tail, log_lambda, self.likelihood.log_u, thresholds)
+        slack = [margin.step / 2 for margin in self.margins]
+        return JointTailLaw(margins, tail, log_lambda, self.likelihood.log_u, thresholds, slack)
 
     @cached_property
     def inverse_curvature(self) -> Array:
@@ -149,10 +151,34 @@ class TwoStageFit(Fit):
         return float(max(np.sum(self.influence[:, at] ** 2) / self.known_cov[at, at], 1.0))
 
     @cached_property
-    def cov(self) -> Array:
+    def whole_influence(self) -> Array:
+        """Each folded row's part in the error of all the coordinates."""
         parts = [margin.parameter_influence(self.folding) for margin in self.pareto]
-        influence = np.hstack([*parts, self.influence])
-        return influence.T @ influence
+        return np.hstack([*parts, self.influence])
+
+    @cached_property
+    def cov(self) -> Array:
+        return self.whole_influence.T @ self.whole_influence
+
+    @property
+    def wide_cov(self) -> Array:  # type: ignore[override]
+        return self.cov  # which has the margins' own
+
+    #: If the rows are in groups, the matrix that sums a folded influence within each.
+    summing: Any = None
+
+    def variances(self, errors: Array) -> Array:
+        """Return the variance of each column of a folded influence."""
+        if self.summing is None:
+            return np.sum(errors**2, axis=0)
+        return np.sum((self.summing @ errors) ** 2, axis=0) * (1 + 1 / self.freedom)
+
+    def row_llf(self) -> Array:
+        """Return each row's log-likelihood in the second stage."""
+        terms, likelihood = self.second.problem.each(self.second.beta), self.likelihood
+        found = np.full(likelihood.data.nobs, terms[-1] / max(likelihood.rest, 1))
+        found[likelihood.rows] = terms[:-1]
+        return found
 
 
 def _frechet_slope(hazard: Array) -> Array:

@@ -17,6 +17,7 @@ from ...distributions.kernels import flip
 from ...errors import DataError, DataWarning, check_choice, listing, warn
 from ...formula import ModelData, prepare
 from ...formula.keywords import read_thresholds, signs_of
+from ...inference.groups import Sandwich
 from ...inference.predictors import Predictor
 from ...series import exposure
 from ...series.exceedances import UNEVEN, is_uneven
@@ -44,6 +45,7 @@ class JointTailModel(SeveralMargins, StormModel):
         per_year: float | None = None,
         missing: str = "drop",
         run: Any = None,
+        resolution: Any = None,
     ) -> None:
         self.margins = check_choice("margins", margins, KINDS)
         self.data = prepare(
@@ -52,6 +54,7 @@ class JointTailModel(SeveralMargins, StormModel):
             formulas={"shape": shape, "rate": "1"},
             missing=missing,
             outliers=margins == "gpd",
+            groups=True,
         )
         self.extreme, self._signs = extreme, signs_of(extreme, self.data.names)
         if margins != "gpd":
@@ -65,6 +68,12 @@ class JointTailModel(SeveralMargins, StormModel):
             raise DataError("Fréchet margins have an upper tail. Use margins='ranks' for a lower.")
         self._exposure = read_exposure(self.data, table_of(endog), exposure.of_rows, per_year)
         self._read_thresholds(quantile, threshold)
+        self._grids = [None] * len(self.data.names)
+        self._margins = self._make_margins(*self._rules)
+        if margins == "gpd":
+            self._read_grids(*self._tails(), resolution)
+        elif resolution is not None:
+            raise DataError("resolution is for the tails of margins='gpd'. Leave it out.")
         self._place()
         self._check_rates()
         self._read_storms(table_of(endog), run)
@@ -90,7 +99,7 @@ class JointTailModel(SeveralMargins, StormModel):
         self._rules = read_thresholds(self.data.names, self._signs, quantile, threshold)
 
     def _make_margins(self, quantiles: list[Any], levels: list[Any]) -> list[FirstStage]:
-        rules = enumerate(zip(self._signs, quantiles, levels, strict=True))
+        rules = enumerate(zip(self._signs, quantiles, levels, self._grids, strict=True))
         return [KINDS[self.margins](self.data, j, *rule) for j, rule in rules]
 
     @property
@@ -167,7 +176,7 @@ class JointTailModel(SeveralMargins, StormModel):
         maxiter: int = 200,
     ) -> TwoStageFit:
         start = start or {}
-        margins = [margin.fitted(fixed, start, maxiter) for margin in self._margins]
+        margins = [margin.fitted(fixed, start, maxiter, self._groups) for margin in self._margins]
         likelihood = self._likelihood(
             self.data,
             -np.log(np.column_stack([margin.observed for margin in margins])),
@@ -179,6 +188,17 @@ class JointTailModel(SeveralMargins, StormModel):
         held, first = ({k: v for k, v in d.items() if k in names} for d in (fixed, start))
         second = likelihood._estimate(held, first or None, maxiter)
         return TwoStageFit(self.predictors, fixed, margins, likelihood, second)
+
+    def _pool(self, fit: Any) -> float:
+        assert self._groups is not None
+        unfolding = fit.folding.unfolding
+        sandwich = Sandwich.of(unfolding @ fit.whole_influence, self._groups)
+        fit.summing, fit.freedom = self._groups.matrix @ unfolding, self._groups.count - 1
+        fit.unpooled, fit.cov = fit.cov, sandwich.pooled
+        return sandwich.leverage
+
+    def _row_llf(self, fit: Any) -> Array:
+        return fit.row_llf()
 
     def _doubts(self, method: str) -> list[str]:
         """Say where far more or fewer rows pass a threshold than its margin implies."""

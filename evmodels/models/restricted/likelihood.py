@@ -4,30 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property
+from itertools import chain, islice
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ..._typing import Number
-from ...autodiff import value
 from ...base.pairs import PairModel, Parameters
 from ...base.predictors import predictors_of, start_of
 from ...dependence.families.nadarajah import NadarajahLogistic
-from ...distributions import gev, kernels
+from ...distributions import gev
 from ...distributions.links import IDENTITY, LOG, LOGIT
 from ...errors import DataError
 from ...inference import box_likelihood, engine
 from ...inference.engine import Fit, Start
 from ...inference.predictors import Predictor
 from ...inference.problem import Problem
+from . import order
 from .exponent import exponent
 
-#: The order constraint is a quadratic penalty on any gap below this many units of the location,
-#: made stiffer in steps until the gap is positive.
-_CLEARANCE = 1e-5
-_STIFFNESS = (1e2, 1e4, 1e6, 1e8)
+#: The order is held as if the boundary were at least this, which keeps its logarithm finite.
+_LEAST_K = 1e-9
+_MOST_C = 0.499
 
 
 class OrderedLikelihood(PairModel):
@@ -42,6 +42,10 @@ class OrderedLikelihood(PairModel):
         return self.c == "margins"
 
     @property
+    def _keeps_order(self) -> bool:
+        return self.c in ("margins", "ordered")
+
+    @property
     def _roles(self) -> tuple[int, int]:
         """The positions of the paper's X, which is the more extreme of the two, and of its Y."""
         return (1, 0) if self._sign > 0 else (0, 1)
@@ -52,9 +56,9 @@ class OrderedLikelihood(PairModel):
         s = Predictor("s", constant, LOG, bounds=(1.0, 50.0), attainable=(True, False))
         if self._tied:
             # Not the second scale but c is free: the other way is singular at a shape of zero.
-            c = Predictor("c", constant, LOGIT, bounds=(1e-8, 0.499), attainable=(True, False))
+            c = Predictor("c", constant, LOGIT, bounds=(1e-8, _MOST_C), attainable=(True, False))
             return [first[0], second[0], first[1], replace(first[2], owner=None), s, c]
-        c = Predictor("c", constant, IDENTITY, 0.25, (0.0, 0.499), (True, False))
+        c = Predictor("c", constant, IDENTITY, 0.25, (0.0, _MOST_C), (True, False))
         return [first[0], second[0], first[1], second[1], first[2], second[2], s, c]
 
     def _unpack(self, eta: list[Number]) -> tuple[list[list[Number]], Number, Number]:
@@ -75,11 +79,15 @@ class OrderedLikelihood(PairModel):
             parameters[f"{name}.shape"] = shape
         return parameters | {"s": s, "c": self.predictors[-1].link.inverse(eta[-1])}
 
-    def _gap(self, eta: list[Number]) -> Number:
-        """With tied margins, the least that the second response can exceed the first by."""
-        margins, _, _ = self._unpack(eta)
-        _, log_scale, shape = margins[self._roles[0]]
-        return eta[1] - eta[0] + np.exp(log_scale) * kernels.expand(eta[-1], shape)
+    def _gap(self, eta: list[Number]) -> order.Gap:
+        margins, _, k = self._unpack(eta)
+        x, y = (gev.signed(margins[j], self._sign) for j in self._roles)
+        unit = min(p.unit for p in self.predictors[:2])
+        return order.Gap(x, y, eta[-1] if self._tied else np.log(k + _LEAST_K), unit, self._tied)
+
+    @property
+    def _barrier(self) -> order.Barrier:
+        return order.Barrier(self._gap, np.full(self.data.nobs, order.CLOSED / 2))
 
     @cached_property
     def _pilots(self) -> list[Start]:
@@ -116,12 +124,6 @@ class OrderedLikelihood(PairModel):
             (s, k),
         )
 
-    def _keep_order(self, stiffness: float, eta: list[Number], rows: slice) -> Number:
-        unit = min(p.unit for p in self.predictors[:2])
-        if (self._gap([value(e) for e in eta]) > _CLEARANCE * unit).all():
-            return 0.0
-        return -stiffness / 2 * np.square(np.maximum(_CLEARANCE - self._gap(eta) / unit, 0.0))
-
     @property
     def _derived(self) -> str | None:
         """The entry of ``params`` that follows from the others."""
@@ -152,20 +154,64 @@ class OrderedLikelihood(PairModel):
         return box_likelihood.SmoothedProblem(self.predictors, self._boxes, self.data.nobs, fixed)
 
     def _solve(self, problem: Problem, starts: Iterable[Start], maxiter: int, hold: bool) -> Fit:
-        if not self._tied:
+        if not self._keeps_order:
             return super()._solve(problem, starts, maxiter, hold)
-        problem.prior = partial(self._keep_order, _STIFFNESS[0])
-        fit = super()._solve(problem, starts, maxiter, hold)
-        for stiffness in _STIFFNESS[1:]:
-            if fit.failure or np.min(self._gap(problem.etas(fit.beta))) >= 0:
-                return fit
-            problem.prior, path, rival = partial(self._keep_order, stiffness), fit.path, fit.rival
-            with np.errstate(all="ignore"):
-                fit = engine.fit_at(problem, fit.beta, fit.lams, maxiter)
-            fit.path, fit.rival = path + fit.path[1:], rival
-        if np.min(self._gap(problem.etas(fit.beta))) < 0:
-            fit.failure = fit.failure or "the margins cannot be kept in order"
-        return fit
+        tries = self._tries
+        if not (self._tied or hold):  # the free maximum is the answer, if it keeps the order
+            starts = list(starts)
+            free = super()._solve(problem, starts, maxiter, hold)
+            if free.sound and self._gap(problem.etas(free.beta)).least().min() >= order.CLOSED:
+                return free
+            nearby = [free.as_start()] * free.sound
+            starts, tries = [*nearby, *self._tied_starts(), *starts], tries + 2
+        problem.prior = self._barrier
+        return order.enforce(engine.solve(problem, starts, maxiter, hold, tries), maxiter)
+
+    def _least_share(self, eta: list[Any]) -> float:
+        """The least that the paper's Y has of the sum of a row's two hazards."""
+        parameters, endog = self._natural(eta), self.data.endog
+        x = np.array([self._exponential(j, endog[:, j], parameters) for j in self._roles])
+        return float(np.min(x[1] / x.sum(axis=0)))
+
+    def _estimate(self, fixed: Any = None, start_params: Any = None, maxiter: int = 200) -> Fit:
+        if self.c != "pickands":
+            return super()._estimate(fixed, start_params, maxiter)
+        if "c" in (fixed := self._checked(fixed, "fixed")):
+            raise DataError("c='pickands' takes c from the data. To hold it, give c a number.")
+
+        first = super()._estimate(fixed | {"c": 0.0}, start_params, maxiter)
+
+        @cache
+        def held(c: float) -> Fit:
+            starts = chain([first.as_start()], self._starts(fixed | {"c": c}))
+            alike = (Start(start.etas, first.as_start().lams) for start in starts)
+            return engine.solve(self._problem(fixed | {"c": c}), alike, maxiter, True)
+
+        def surplus(c: float) -> float:
+            fit = held(c)
+            return self._least_share(fit.problem.etas(fit.beta)) - c
+
+        # The margins move with c, so step up to the first c that its own margins give back.
+        low = high = 0.0
+        while (step := surplus(high)) > 1e-6 and high < _MOST_C and held(high).sound:
+            low, high = high, min(high + max(1.2 * step, 0.005), _MOST_C)
+        return held(optimize.brentq(surplus, low, high, xtol=1e-7) if step < -1e-6 else high)
+
+    def _estimate_again(self, fixed: Mapping[str, float]) -> Fit:
+        if self.c != "pickands":
+            return super()._estimate_again(fixed)
+        return self._estimate({name: x for name, x in fixed.items() if name != "c"})
+
+    def _tied_starts(self) -> Iterator[Start]:
+        """Two starts of the model with tied margins, which is a special case of this one."""
+        tied = self._variant(c="margins")
+        for start in islice(tied._starts({}), 2):
+            yield Start(tied._untied(start.etas), start.lams)
+
+    def _untied(self, eta: list[Number]) -> list[Number]:
+        """The same distribution, as the linear predictors of free margins."""
+        margins, _, k = self._unpack(eta)
+        return [*chain(*zip(*margins, strict=True)), eta[-2], k / (1 + k)]
 
     def _candidates(self) -> Iterator[list[Any]]:
         """Linear predictors near the margins' own fits, over a range of boundaries."""
@@ -181,13 +227,14 @@ class OrderedLikelihood(PairModel):
                 scale = (scale1 + scale2 + self._sign * shape * log_k) / 2
                 eta = [loc1, loc2, scale, shape, np.log(1.5), log_k]
                 # Move the locations so that the boundary passes below every row.
-                shift = max(np.max(self._gap(eta) - difference), 0.0) / 2
+                gap = self._gap(eta)
+                shift = max(np.max(gap.least() * gap.unit - difference), 0.0) / 2
                 yield [loc1 + shift, loc2 - shift, *eta[2:]]
 
     def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
         problem = self._problem(fixed)
         if self._tied:
-            problem.prior = partial(self._keep_order, _STIFFNESS[0])
+            problem.prior = self._barrier
         candidates = list(self._candidates())
         values = [problem.value(problem.project(etas)) for etas in candidates]
         lams = {**self._pilots[0].lams, **self._pilots[1].lams}

@@ -29,12 +29,15 @@ class RestrictedLogistic(OrderedLikelihood):
         Two columns, the smaller variable first. With :meth:`from_formula`, each right side drives
         a location.
     extreme : {"min", "max"}
-    c : "margins", "free" or float
-        ``"margins"`` gives both margins one shape and ties ``c`` to their scales, so that the
-        fitted model cannot break the order. ``"free"`` estimates it, and a number from 0 to below
-        1/2 fixes it; both of these free the margins and no longer guarantee the order.
-    scale : str
-        A formula for the log scales. With ``c="margins"`` they share its effects.
+    c : "margins", "ordered", "free", "pickands" or float
+        Prefer ``"ordered"``, which gives each margin its own scale and shape, estimates ``c``, and
+        keeps the order by an inequality. ``"margins"`` gives both one shape and ties ``c`` to their
+        scales, which few records bear out; it warns if they do not. The rest free the margins and
+        do not guarantee the order: ``"free"`` estimates ``c``, ``"pickands"`` takes the paper's
+        estimate, and a number from 0 to below 1/2 fixes it.
+    scale, shape : str
+        Formulas for the log scales and the shapes. With ``c="margins"`` the scales share their
+        effects, and the shape is constant.
     h : float or (float, float), optional
         The half-widths of the smoothing, in the data's units. By default, 0.15 of a pilot
         estimate of each scale, and at least half the step to which the data are rounded.
@@ -52,8 +55,9 @@ class RestrictedLogistic(OrderedLikelihood):
     --------
     >>> import evmodels as evm
     >>> races = evm.datasets.load("nyc_marathon").query("year >= 1979")
-    >>> res = evm.RestrictedLogistic.from_formula(["men ~ year", "women ~ year"], races).fit()
-    >>> res.converged, bool(res.prob_order_broken().max() == 0)
+    >>> trends = ["men ~ year", "women ~ year"]
+    >>> res = evm.RestrictedLogistic.from_formula(trends, races, c="ordered").fit()
+    >>> res.converged, bool(res.prob_order_broken().max() < 2e-6)
     (True, True)
     """
 
@@ -67,16 +71,24 @@ class RestrictedLogistic(OrderedLikelihood):
         h: Any = None,
         per_year: float | None = None,
         missing: str = "drop",
+        shape: str = "1",
     ) -> None:
         self.extreme, self._sign = extreme, sign_of(extreme)
         if isinstance(c, str):
-            check_choice("c", c, ("margins", "free"))
+            check_choice("c", c, ("margins", "ordered", "free", "pickands"))
         elif isinstance(c, bool) or not isinstance(c, numbers.Real) or not 0 <= float(c) < 0.5:
-            raise DataError(f"c must be 'margins', 'free' or from 0 to below 0.5, not {c!r}.")
+            raise DataError(
+                f"c must be a word such as 'ordered', or from 0 to below 0.5, not {c!r}."
+            )
         self.c = c
         self._h = box_likelihood.read_widths(h)
-        formulas = {"scale": scale, "shape": "1"}
-        self.data = prepare(endog, responses=2, formulas=formulas, missing=missing)
+        formulas = {"scale": scale, "shape": shape}
+        self.data = prepare(endog, responses=2, formulas=formulas, missing=missing, groups=True)
+        if self._tied and not self.data.formulas["shape"].constant:
+            raise DataError(
+                f"c='margins' ties both margins to one constant shape. For shape={shape!r} use "
+                "c='ordered'."
+            )
         self._check_order()
         table = table_of(endog)
         check_extreme(self.data, table, extreme)

@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
-from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ... import plots
 from ..._typing import Array, Figure, Number
 from ...dependence.families.nadarajah import NadarajahLogistic
-from ...errors import ExtrapolationWarning, listing, warn
+from ...errors import ExtrapolationWarning, held_warnings, listing, warn
 from ...inference import box_likelihood
 from ...inference.engine import Fit, Start
 from ...inference.rows import Rows
+from ...inference.uncertainty import Profile, Uncertainty
+from ...inference.uncertainty.methods import boundary_tail
+from ...inference.uncertainty.profile import Joined
 from ...results.likelihood import LikelihoodResults
 from ...results.pairs import PairResults
 from ...results.records import LikelihoodRatio
+from . import order
 from .likelihood import OrderedLikelihood
 
 #: Midpoints in ``log x`` for integrals over a unit exponential, and their weights.
 _NODES = np.exp(np.linspace(-25, 3.5, 4000))
 _WEIGHTS = _NODES * np.exp(-_NODES) / np.sum(_NODES * np.exp(-_NODES))
+#: The data reject tied margins below this p-value.
+_REJECTED = 0.025
 
 
 class RestrictedLogisticResults(PairResults):
@@ -41,6 +44,8 @@ class RestrictedLogisticResults(PairResults):
         if not fit.failure:
             fit.cov = box_likelihood.sandwich(fit, model._boxes)
         super().__init__(model, fit)
+        if model._tied and self.converged and not model._replica:
+            self._check_tie()
 
     def _diagnose(self) -> None:
         super()._diagnose()
@@ -59,6 +64,44 @@ class RestrictedLogisticResults(PairResults):
             else:
                 self.notes.append(note)
 
+    def _ordinary_bound(self, label: str, side: int) -> str:
+        if (self.model.c, label, side) != ("ordered", "c", 0):
+            return ""
+        return "c is 0: the margins lie far enough apart to keep the order with no boundary."
+
+    def _check_tie(self) -> None:
+        """Warn where tying the margins to each other distorts them."""
+        first, second = self.model.data.names
+        doubts = []
+        if self._binds:
+            doubts.append(
+                f"The order constraint binds: the fit lets {first} come right up to {second}, and "
+                "with tied margins that forces their shape."
+            )
+        if self._may_cost and (cost := self._cost("ordered"))[0].pvalue < _REJECTED:
+            doubts.append(cost[1])
+        if doubts:
+            self._caveat(
+                f"{' '.join(doubts)} Levels and probabilities may be far off. Use c='ordered', "
+                "which keeps the order and gives each margin its own scale and shape."
+            )
+
+    @property
+    def _binds(self) -> bool:
+        return self.model._keeps_order and self._gaps(self._rows()).min() < 5 * order.CLOSED
+
+    @cached_property
+    def _joined(self) -> Joined:
+        free = self.model.c != "ordered" or self._fit.problem.prior is None or not self.converged
+        return Joined([self._fit if free else order.released(self._fit)])
+
+    def _uncertainty(self, alpha: float, method: str, options: dict[str, Any]) -> Uncertainty:
+        how = super()._uncertainty(alpha, method, options)
+        if self.model.c == "ordered" and isinstance(how, Profile):
+            # With so many parameters the deviance of a short record is too large, as in regression.
+            how.inflation = self.nobs / max(self.nobs - self.edf, self.nobs / 2)
+        return how
+
     def _report(self, coefficients: list[Number]) -> dict[str, Number]:
         report = super()._report(coefficients)
         if self.model._derived:
@@ -70,8 +113,8 @@ class RestrictedLogisticResults(PairResults):
 
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
         rows = super()._rows(newdata, watch)
-        if newdata is not None and watch and self.model._tied:
-            crossed = self.model._gap(rows.etas(self._fit.coefficients)) < -0.01 * min(self.model.h)
+        if newdata is not None and watch and self.model._keeps_order:
+            crossed = self._gaps(rows) < -0.002
             if crossed.any():
                 warn(
                     f"In rows {listing(rows.index[crossed])} of newdata the trends come so close "
@@ -79,6 +122,9 @@ class RestrictedLogisticResults(PairResults):
                     ExtrapolationWarning,
                 )
         return rows
+
+    def _gaps(self, rows: Rows) -> Array:
+        return self.model._gap(rows.etas(self._fit.coefficients)).least()
 
     @property
     def c(self) -> float:
@@ -92,8 +138,7 @@ class RestrictedLogisticResults(PairResults):
         On the true margins it is always too large. It can fall just below the fitted ``c``, since
         the smoothing lets a row lie up to about ``h`` across the edge.
         """
-        margins = self._exponentials()
-        return float((margins[:, self.model._roles[1]] / margins.sum(axis=1)).min())
+        return self.model._least_share(self._fit.problem.etas(self._fit.beta))
 
     @np.errstate(all="ignore")
     def _broken(self, rows: Rows) -> Array:
@@ -102,7 +147,7 @@ class RestrictedLogisticResults(PairResults):
         chances = np.zeros(len(rows))
         possible = np.arange(len(rows))
         if self.model._tied:
-            possible = np.flatnonzero(self.model._gap(rows.etas(self._fit.coefficients)) < 0)
+            possible = np.flatnonzero(self._gaps(rows) < 0)
         if not self._covariates and len(possible) > 1:
             return np.full(len(rows), self._broken(rows.take([0]))[0])
         for start in range(0, len(possible), 50):
@@ -117,8 +162,8 @@ class RestrictedLogisticResults(PairResults):
     def prob_order_broken(self, newdata: Any = None) -> pd.Series:
         """Return the fitted probability that the first response exceeds the second.
 
-        With ``c="margins"`` it is zero at every fitted row, and can be positive only where the
-        trends are carried to other covariates.
+        At every fitted row it is zero with ``c="margins"``, and at most 2e-6 with ``c="ordered"``.
+        It can be more where the trends are carried to other covariates.
 
         Parameters
         ----------
@@ -137,41 +182,67 @@ class RestrictedLogisticResults(PairResults):
         rows = super()._rows(newdata)
         return pd.Series(self._broken(rows), rows.index, name="prob_order_broken")
 
-    @cached_property
-    def constraint_test(self) -> LikelihoodRatio:
-        """What the boundary costs: the likelihood ratio against ``c="free"``.
+    def _held_in(self, other: OrderedLikelihood) -> dict[str, float]:
+        """The fixed values, as a model with free margins and a free ``c`` takes them."""
+        known = {*other.param_names, "shape"} - {"c"}
+        return other._checked({k: v for k, v in self.fixed.items() if k in known}, "fixed")
 
-        The free model keeps this fit's ``h``, smoothing and fixed locations and ``s``. The p-value
-        is approximate, and all is NaN if that model has no maximum.
-        """
-        if self.model.c == "free" or not self.converged:
-            return LikelihoodRatio(np.nan, np.nan, 0)
+    @property
+    def _may_cost(self) -> bool:
+        """Whether two quick climbs of the free model, at this smoothing, leave the tie in doubt."""
         free, own = self.model._variant(c="free"), self._fit.as_start()
-        margins, _, _ = self.model._unpack(own.etas)
-        nested = [*chain(*zip(*margins, strict=True)), own.etas[-2], self.c]
-        held = {k: v for k, v in self.fixed.items() if k in free.param_names and k != "c"}
-        problem = free._problem(held)
+        problem = free._problem(self._held_in(free))
         shared = {label.partition(".log_scale.")[2]: lam for label, lam in own.lams.items()}
         lams = {
             p.label: own.lams.get(p.label, shared.get(p.label.partition(".log_scale.")[2], 1.0))
             for p in problem.penalties
         }
-        starts = chain([nested], (start.etas for start in islice(free._starts(held), 1)))
-        fits = [free._solve(problem, [Start(etas, lams)], 200, True) for etas in starts]
-        # Any point of the free model bounds the cost from below, even one at a guard.
-        height = self._fit.objective + self.llf - self._fit.point[0]  # less the order's penalty
-        gains = [fit.objective - height for fit in fits if not fit.failure]
-        df: float = problem.count - self._fit.problem.count
-        if self.model._tied:  # the second scale's own smooths count as the first's do
-            df -= float((1 - self._fit.edf[self._fit.problem.blocks[2].span]).sum())
-        statistic = max(2 * max(gains), 0.0) if gains else np.nan
-        return LikelihoodRatio(statistic, float(special.chdtrc(df, statistic)), df)
+        starts = self.model._untied(own.etas), next(free._starts(problem.fixed)).etas
+        fits = (free._solve(problem, [Start(etas, lams)], 200, True) for etas in starts)
+        return any(fit.failure or fit.objective > self._fit.objective + 1 for fit in fits)
+
+    def _cost(self, c: str) -> tuple[LikelihoodRatio, str]:
+        """Test this fit against that which a user gets with another ``c``, and say the outcome."""
+        other = self.model._variant(c=c, _replica=True)
+        with held_warnings():
+            res = other._results(other._estimate(self._held_in(other)))
+        if res._fit.failure:  # any point of that model bounds the cost, even one at a guard
+            return LikelihoodRatio(np.nan, np.nan, res.edf - self.edf), ""
+        test = res._likelihood_ratio(self)
+        return test, (
+            f"The constraint c={self.model.c!r} costs much fit: c={c!r} gains "
+            f"{res.llf - self.llf:.1f} in log-likelihood with {test.df:.3g} more parameters "
+            f"(p = {test.pvalue:.2g})."
+        )
+
+    @cached_property
+    def _free(self) -> tuple[LikelihoodRatio, str]:
+        if self.model.c == "free" or not self.converged:
+            return LikelihoodRatio(np.nan, np.nan, 0), ""
+        if self.model.c != "ordered":
+            return self._cost("free")
+        # The two have the same parameters, and the free margins may cross at either end.
+        if not self._binds:
+            return LikelihoodRatio(0.0, 1.0, 0.0), ""
+        (statistic, _, df), _ = self._cost("free")
+        test = LikelihoodRatio(statistic, boundary_tail(statistic, 0, 2), df)
+        return test, (
+            f"The order costs much fit: c='free' gains {statistic / 2:.1f} in log-likelihood "
+            f"(p = {test.pvalue:.2g}), by letting the two cross."
+        )
+
+    @property
+    def constraint_test(self) -> LikelihoodRatio:
+        """What the boundary costs: the likelihood ratio against the fit with ``c="free"``.
+
+        The p-value is approximate, and it is NaN if that model has no maximum.
+        """
+        return self._free[0]
 
     def _nested(self, restricted: Any) -> LikelihoodResults:
         LikelihoodResults._check_comparable(self, restricted)
         if restricted.model.h != self.h:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a failure is reported by the test itself
+            with held_warnings():  # a failure is reported by the test itself
                 restricted = restricted.model._variant(_h=self.h).fit(fixed=restricted.fixed)
         return super()._nested(restricted)
 
@@ -214,26 +285,26 @@ class RestrictedLogisticResults(PairResults):
             return notes
         first, second = self.model.data.names
         rows = self._rows()
-        if not self.model._tied:
+        if not self.model._keeps_order:
             some = np.unique(np.linspace(0, len(rows) - 1, 100).astype(int))
             notes.append(
                 f"This model does not guarantee the order: {first} exceeds {second} with a fitted "
                 f"probability of up to {self._broken(rows.take(some)).max():.2g}."
             )
-        elif self.model._gap(rows.etas(self._fit.coefficients)).min() < 1e-3 * min(self.model.h):
+        elif self._binds and not self.model._tied:
             notes.append(
-                f"The order constraint binds: the fit lets {first} come right up to {second}, and "
-                "without the constraint it would let them cross."
+                f"The order constraint binds: the fit lets {first} come right up to {second}. "
+                "Intervals do not rely on the constraint, so they hold whether or not the truth "
+                "is on it."
             )
-        cost = self.constraint_test
-        if cost.pvalue < 0.05:
-            notes.append(
-                f"The constraint c={self.model.c!r} costs much fit: c='free' gains "
-                f"{cost.statistic / 2:.1f} in log-likelihood with {cost.df:.3g} more parameters "
-                f"(p = {cost.pvalue:.2g}). Compare the two fits' margins before relying on these."
-            )
-        elif cost.df and np.isnan(cost.statistic):
-            notes.append("The cost of the constraint is unknown: c='free' did not converge.")
+        if self.model.c == "pickands":
+            notes.append("Pickands' c is too large on average, and the intervals take it as given.")
+        if not (self.model._tied and self._caveats):
+            cost, note = self._free
+            if cost.pvalue < 0.05:
+                notes.append(f"{note} Compare the two fits' margins before relying on these.")
+            elif self.model.c != "free" and np.isnan(cost.statistic):
+                notes.append("The cost of the constraint is unknown: c='free' did not converge.")
         outside = ((margins := self._exponentials()) < 1e-80) | (margins > 600)
         if outside.any():
             notes.append(

@@ -1,0 +1,248 @@
+"""How often default intervals cover, fits warn and tests reject, under ordinary conditions.
+
+python benchmarks/coverage.py [--samples 300] [--jobs -1] [--only rounded]
+
+A setting passes if its 95% intervals cover at least 92% or at least 85% of its samples warn; if at
+most 10% warn where the model is true; and if its tests at 5% reject in at most 7.5%.
+"""
+
+import argparse
+import warnings
+import zlib
+from functools import partial
+
+import joblib
+import numpy as np
+import pandas as pd
+from restricted_logistic import sample as tied_sample
+from scipy import signal, special, stats
+
+import evmodels as evm
+
+YEARLY = -np.log1p(-1 / 100)  # the hazard of the 100-year level
+#: Each setting's name, whether its model is true, and its trial.
+SETTINGS = []
+
+
+def setting(name, true=True, **keywords):
+    """Register a trial, which draws a sample and returns ``covers`` or ``rejects``."""
+
+    def register(trial):
+        SETTINGS.append((name, true, partial(trial, **keywords)))
+        return trial
+
+    return register
+
+
+def covers(table, truth):
+    """The share of a table's intervals that hold the truth. A NaN limit is a miss."""
+    return {"covers": np.mean((table["lower"] <= truth) & (truth <= table["upper"]))}
+
+
+def gev(hazard, loc, scale, shape):
+    return loc + scale * (hazard**-shape - 1) / shape
+
+
+# Rounded values
+
+
+@setting("GPD, rounded to 0.35 of the scale", step=0.7)
+@setting("GPD, rounded to 0.18 of the scale", step=0.36)
+def rounded(rng, step):
+    values = 20 + step * np.round((rng.exponential(2, 400) - 0.5) / step)
+    res = evm.GPD(values, 20, per_year=5).fit()
+    return covers(res.return_level(100), 19.5 + 2 * np.log(5 / YEARLY))
+
+
+@setting("Weibull wind rounded to 1 m/s, automatic threshold", False, threshold="auto")
+@setting("Weibull wind rounded to 1 m/s, fixed threshold", False, threshold=15)
+def wind(rng, threshold):
+    days = pd.date_range("1991", "2020-12-31")
+    speeds = pd.Series(np.round(8 * rng.weibull(2, len(days))), days)
+    res = evm.GPD(speeds, threshold, run="1D").fit()
+    return covers(res.return_level(100), 8 * np.sqrt(np.log(365.25 / YEARLY)))
+
+
+# Pooled stations
+
+
+def stations(rng, rho, formula="y ~ year"):
+    z = rho**0.5 * np.repeat(rng.normal(size=40), 10) + (1 - rho) ** 0.5 * rng.normal(size=400)
+    values = gev(-special.log_ndtr(z), 10, 2, 0.1)
+    table = pd.DataFrame({"year": np.repeat(np.arange(1981, 2021), 10), "y": values})
+    return evm.GEV.from_formula(formula, table, per_year=1)
+
+
+@setting("Ten independent stations, no `groups`", rho=0.0, groups=None)
+@setting("Ten stations, correlation 0.7, no `groups`", False, rho=0.7, groups=None)
+@setting("Ten stations, correlation 0.3, no `groups`", False, rho=0.3, groups=None)
+@setting("Ten stations, correlation 0.7, `groups`", rho=0.7, groups="year")
+@setting("Ten stations, correlation 0.3, `groups`", rho=0.3, groups="year")
+def pooled(rng, rho, groups):
+    res = stations(rng, rho).fit(groups=groups)
+    found = covers(res.return_level(100, {"year": 2000}), gev(YEARLY, 10, 2, 0.1))
+    return found | {"rejects": res.pvalues["loc.year"] < 0.05}
+
+
+@setting("Ten stations, 0.7, `groups`: likelihood ratio of a trend")
+def pooled_ratio(rng):
+    model = stations(rng, 0.7)
+    flat = evm.GEV(model.data.endog[:, 0]).fit()
+    return {"rejects": model.fit(groups="year").compare_lr_test(flat).pvalue < 0.05}
+
+
+# Smooths
+
+TRENDS = {
+    "a sine": lambda t: 1.5 * np.sin(2 * np.pi * t),
+    "a hockey stick": lambda t: 8 * np.maximum(t - 0.6, 0),
+    "a line": lambda t: 2 * t,
+}
+
+
+def smooth_fit(rng, trend, size):
+    t = np.linspace(0, 1, size)
+    table = pd.DataFrame({"t": t, "y": gev(rng.exponential(size=size), 10 + trend(t), 2, -0.1)})
+    return evm.GEV.from_formula("y ~ s(t)", table).fit(), t
+
+
+def band(rng, trend):
+    res, t = smooth_fit(rng, trend, 60)
+    return covers(res.trend(), 10 + trend(t))
+
+
+for label, curve in TRENDS.items():
+    setting(f"Band of `s(t)`, {label}", trend=curve)(band)
+
+
+@setting("100-year levels under `s(t)`, a sine")
+def smooth_levels(rng):
+    res, t = smooth_fit(rng, TRENDS["a sine"], 60)[0], np.linspace(0, 1, 5)
+    return covers(res.return_level(100, {"t": t}), gev(YEARLY, 10 + TRENDS["a sine"](t), 2, -0.1))
+
+
+@setting("Test of a flat smooth, 40 maxima")
+def flat_smooth(rng):
+    return {"rejects": smooth_fit(rng, np.zeros_like, 40)[0].smooths["pvalue"].item() < 0.05}
+
+
+# Ordered extremes
+
+
+@setting('Logistic maxima, `c="ordered"`', c="ordered")
+@setting('Logistic maxima, `c="margins"`', False, c="margins")
+def ordered(rng, c):
+    loc, scale = np.array([10, 40]), np.array([2, 3])
+    maxima = gev(1 / evm.dependence.Logistic(1.6).rvs(40, rng), loc, scale, -0.2)
+    res = evm.RestrictedLogistic(maxima, extreme="max", c=c).fit()
+    return covers(res.return_level(100), gev(YEARLY, loc, scale, -0.2))
+
+
+@setting('The order binds in truth, `c="ordered"`')
+def binding(rng):
+    """With one shape and c tied to the scales, this distance leaves no gap at any level."""
+    k, shape = 0.25, 0.1
+    scale = 3 * np.array([k**shape, 1])
+    loc = 10 + np.array([-3 * (1 - k**shape) / shape, 0])
+    hazards = 1 / evm.dependence.NadarajahLogistic(2, upper=1 / (1 + k)).rvs(40, rng)
+    maxima = np.sort(gev(hazards, loc, scale, shape), axis=1)
+    res = evm.RestrictedLogistic(maxima, extreme="max", c="ordered").fit()
+    return covers(res.return_level(100), gev(YEARLY, loc, scale, shape))
+
+
+@setting('Adam\'s study, `c="margins"`')
+def tied(rng):
+    res = evm.RestrictedLogistic.from_formula(["x ~ t", "y ~ t"], tied_sample(50, 2, 2, rng)).fit()
+    truth = np.array([80, 130]) - gev(YEARLY, 0, np.array([4, 2]), 0.2)
+    return covers(res.return_level(100, {"t": 0.5}), truth)
+
+
+# Dependence that fades
+
+DAYS, RARE = 7305, 0.001
+FACTORS = evm.dependence.MaxLinear([[0.7, 0.3], [0.2, 0.8]])
+
+
+def normal_pairs(rng, law):
+    """Twenty years of days on normal margins, and the chance that both pass the RARE level."""
+    if law is None:
+        normal = stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], abseps=1e-10)
+        return normal.rvs(DAYS, rng), normal.cdf([special.ndtri(RARE)] * 2)
+    chance = 2 * RARE - 1 + (1 - RARE) ** law.extremal_coefficient()
+    return special.ndtri(np.exp(-1 / law.rvs(DAYS, rng))), chance
+
+
+@setting("`BivariatePOT`, logistic pairs", law=evm.dependence.Logistic(2))
+@setting("`BivariatePOT`, Gaussian pairs", False, law=None)
+def pot(rng, law):
+    pairs, truth = normal_pairs(rng, law)
+    res = evm.BivariatePOT(pairs, quantile=0.95).fit()
+    return covers(res.joint_sf([-special.ndtri(RARE)] * 2, alpha=0.05), truth)
+
+
+@setting("`MaxLinear`, max-linear pairs", law=FACTORS)
+@setting("`MaxLinear`, Gaussian pairs", False, law=None)
+def max_linear(rng, law):
+    pairs, truth = normal_pairs(rng, law)
+    res = evm.MaxLinear(pairs, 2 if law else 3).fit(nboot=79, progress=False)
+    with warnings.catch_warnings(record=True) as caught:  # only what this call says counts
+        warnings.simplefilter("always")
+        found = covers(res.joint_sf([-special.ndtri(RARE)] * 2, alpha=0.05), truth)
+    return found | {"warns": bool(caught)}
+
+
+@setting("`ACER`, logistic pairs", law=evm.dependence.Logistic(2))
+@setting("`ACER`, Gaussian pairs", False, law=None)
+def acer_pair(rng, law):
+    pairs, both = normal_pairs(rng, law)
+    res = evm.ACER(pairs, realizations=20, per_year=365.25).fit()
+    truth = 1 - 2 * (1 - RARE) ** 365.25 + (1 - 2 * RARE + both) ** 365.25
+    return covers(res.joint_sf([-special.ndtri(RARE)] * 2, alpha=0.05, nboot=200), truth)
+
+
+# ACER's tails
+
+
+@setting("`ACER`, Weibull AR(1)", law=stats.weibull_min(2))
+@setting("`ACER`, exponential AR(1)", law=stats.expon())
+@setting("`ACER`, lognormal AR(1)", law=stats.lognorm(0.5))
+def acer_tail(rng, law):
+    normal = signal.lfilter([np.sqrt(1 - 0.7**2)], [1, -0.7], rng.normal(size=7400))[100:]
+    res = evm.ACER(law.isf(special.ndtr(-normal)), realizations=20, per_year=365).fit()
+    # At this level 92% of the exceedances start a cluster, by the bivariate normal integral.
+    return covers(res.return_level(100), law.isf(YEARLY / 365 / 0.92))
+
+
+def run(trial, seed):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            found = trial(np.random.default_rng(seed))
+        except evm.DataError:
+            return {"warns": True, "refused": True}
+    return {"warns": bool(caught), "refused": False} | found
+
+
+def study(name, true, trial, samples, jobs):
+    seeds = [[zlib.crc32(name.encode()), i] for i in range(samples)]
+    found = pd.DataFrame(joblib.Parallel(jobs)(joblib.delayed(run)(trial, x) for x in seeds))
+    mean = found.astype(float).mean().reindex(["covers", "warns", "rejects", "refused"])
+    excused = not true and mean["warns"] >= 0.85
+    misses = not excused and (mean["covers"] < 0.92 or mean["rejects"] > 0.075)
+    cells = ["" if np.isnan(x) else f"{x:.1%}" for x in mean]
+    verdict = "**missed**" if misses or (true and mean["warns"] > 0.1) else "met"
+    return [name, "yes" if true else "no", *cells, verdict]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=300)
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--only", default="", help="run the settings whose names hold this")
+    options = parser.parse_args()
+    print("| Setting | True model | Covers | Warns | Rejects | Refused | Targets |")
+    print("|---" * 7 + "|")
+    for name, true, trial in SETTINGS:
+        if options.only in name:
+            row = study(name, true, trial, options.samples, options.jobs)
+            print("|", " | ".join(row), "|", flush=True)

@@ -1,0 +1,131 @@
+"""A likelihood model's new samples and their refits, for the bootstrap and the test of fit."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Array
+from ..base.likelihood import LikelihoodModel
+from ..distributions import rounding
+from ..inference.engine import Fit, Start
+from ..inference.rows import Rows
+from ..inference.uncertainty.bootstrap import replicate
+
+#: The probabilities at which two samples' residuals are compared, evenly spaced in their logits.
+_LOGITS = np.linspace(-10, 10, 401)
+
+
+def anderson_darling(residuals: Array) -> float:
+    """The Anderson-Darling statistic of unit exponential residuals, summed over columns."""
+    total = 0.0
+    for column in residuals.reshape(len(residuals), -1).T:
+        x = np.clip(np.sort(column[~np.isnan(column)]), 1e-12, 30)
+        weights = 2 * np.arange(len(x)) + 1
+        total += -len(x) - np.mean(weights * (np.log(-np.expm1(-x)) - x[::-1]))
+    return float(total)
+
+
+def _departure(residuals: Array, times: Array) -> Array:
+    """How far each column's distribution function is from the exponential's, times root n."""
+    found = []
+    for column in residuals.T:
+        order = np.argsort(column)[: np.count_nonzero(column == column)]
+        mass = np.append(0, np.cumsum(times[order]))
+        below = mass[np.searchsorted(column[order], np.logaddexp(0.0, _LOGITS))]
+        found.append((below - mass[-1] * special.expit(_LOGITS)) / np.sqrt(max(mass[-1], 1)))
+    return np.array(found)
+
+
+class Refits:
+    """A subclass defines ``_draw`` and ``_residuals``."""
+
+    model: LikelihoodModel
+    _fit: Fit
+    fixed: Any
+    _rows: Any
+    _parameters: Any
+    _report: Any
+
+    def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
+        """One draw for each element of the parameters, with the responses on a last axis."""
+        raise NotImplementedError
+
+    def _residuals(self) -> Array:
+        """Independent unit exponentials under the model: a row for each row, in columns."""
+        raise NotImplementedError
+
+    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        return self._draw({k: np.tile(v, nsim) for k, v in self._parameters(rows).items()}, rng)
+
+    def _sample(self, rng: np.random.Generator) -> Array:
+        """A new ``endog``, missing where the data are."""
+        sample = self._simulate(self._rows(), 1, rng)
+        return np.where(np.isnan(self.model.data.endog), np.nan, sample)
+
+    def _fit_to(self, endog: Array) -> Any:
+        """The results for other responses; None if they did not converge."""
+        model = self.model._with_endog(endog)
+        res = model._results(model._estimate_again(self.fixed))
+        return res if res.converged else None
+
+    def _refit(self, rng: np.random.Generator) -> Any:
+        """The same for a sample simulated at the fitted rows."""
+        return self._fit_to(self._sample(rng))
+
+    def _fit_groups(self, times: Array) -> tuple[Any, Array]:
+        """The same with each row taken so many times, and how often each of its residuals comes."""
+        model, first = self.model._with_endog(self.model.data.endog), self._fit.as_start()
+        problem = model._resampled(times, self.fixed)
+        others = (Start(start.etas, first.lams) for start in model._starts(self.fixed))
+        res = model._results(model._solve(problem, chain([first], others), 200, True))
+        return res if res.converged else None, times
+
+    def _refitted_coefficients(self, rng: np.random.Generator) -> Array | None:
+        groups = self.model._groups
+        res = self._refit(rng) if groups is None else self._fit_groups(groups.draw(rng))[0]
+        return None if res is None else res._fit.coefficients
+
+    def _resample(self, *args: Any, **options: Any) -> Array:
+        return np.array(replicate(self._refitted_coefficients, *args, **options))
+
+    def _params_of(self, coefficients: Array) -> pd.DataFrame:
+        return pd.DataFrame(self._report(list(coefficients.T)))
+
+    # The test of fit
+
+    @cached_property
+    def _grids(self) -> list[rounding.Grid | None]:
+        """The rounding of each response, where it is coarse and the likelihood ignores it."""
+        parameters, names, found = self._parameters(self._rows()), self.model.data.names, []
+        for name, y in zip(names, self.model.data.endog.T, strict=True):
+            scale = float(np.mean(parameters[f"{name}.scale" if len(names) > 1 else "scale"]))
+            grid = rounding.find_grid(y[y == y], scale)
+            found.append(grid if grid and grid.step > rounding.COARSE * scale else None)
+        return found
+
+    def _rounded_refit(self, rng: np.random.Generator) -> Any:
+        if not any(self._grids):
+            return self._refit(rng)
+        pairs = zip(self._grids, self._sample(rng).T, strict=True)
+        return self._fit_to(np.column_stack([grid.nearest(y) if grid else y for grid, y in pairs]))
+
+    def _misfit(self) -> float:
+        return anderson_darling(self._residuals())
+
+    def _null_misfit(self, rng: np.random.Generator) -> float | None:
+        if self.model._groups is None:
+            res = self._rounded_refit(rng)
+            return None if res is None else res._misfit()
+        # A resample departs from the data's own departure as the data would from a true model.
+        res, times = self._fit_groups(self.model._groups.draw(rng))
+        if res is None:
+            return None
+        own = self._residuals()
+        change = _departure(res._residuals(), times) - _departure(own, np.ones(len(own)))
+        return float(np.sum(change**2) * (_LOGITS[1] - _LOGITS[0]))
