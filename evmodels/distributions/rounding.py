@@ -20,6 +20,8 @@ from . import gpd, lmoments
 COARSE = 0.05
 #: The least share of the values that must keep to a grid. The rest may be finer.
 _ON_GRID = 0.3
+#: Fewer values than this can show only an exact grid.
+_ENOUGH = 50
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -106,7 +108,7 @@ def find_grid(sample: Array, scale: float) -> Grid | None:
     steps = np.round(gaps / gaps.min())
     step = gaps.sum() / steps.sum()
     exact = abs(gaps / step - steps).max() < 0.01 and np.sum(steps == 1) >= min(2, len(gaps) - 1)
-    if not exact or implied > 1.3 * step:
+    if len(sample) >= _ENOUGH and (not exact or implied > 1.3 * step):
         for longer in _periods(values, counts, scale)[:5]:
             if longer > 1.5 * step * exact and (grid := _heaps(values, counts, longer)):
                 return grid

@@ -23,7 +23,8 @@ _FEWEST = 8
 
 def known_labels(data: ModelData) -> Columns:
     """Return the columns and the named levels of the index, at the kept rows."""
-    named = [(j, name) for j, name in enumerate(data.source_index.names) if name is not None]
+    names = list(data.source_index.names)
+    named = [(j, x) for j, x in enumerate(names) if x is not None and names.count(x) == 1]
     levels = {name: pd.Series(data.index.get_level_values(j)) for j, name in named}
     return levels | data.others | data.covariates
 

@@ -46,8 +46,9 @@ def test_errors_are_near_the_jackknife_of_years():
     table = stations(1)
     res = trend(table).fit(groups="year")
     left = [trend(table[table["year"] != y]).fit(groups="year").params for y in range(1981, 2021)]
-    assert (res.bse / (np.std(left, axis=0) * 39**0.5)).between(1, 1.2).all()  # they lean wide
-    assert_allclose(res.bootstrap(200, rng=0).bse, res.bse, rtol=0.25)
+    jackknife = np.std(left, axis=0) * 39**0.5
+    assert (res.bse / jackknife).between(1, 1.2).all()  # they lean wide
+    assert_allclose(res.bootstrap(200, rng=0).bse, jackknife, rtol=0.25)
     t = res.tvalues["loc.year"]
     assert res.pvalues["loc.year"] == pytest.approx(2 * stats.t.sf(abs(t), 39))
     for test in (res.t_test, res.wald_test):
@@ -89,7 +90,8 @@ def test_copies_of_each_row_add_nothing(model, formula, size, keywords):
     res = copied.fit(cov_type="cluster", cov_kwds={"groups": "row"})
     free = plain.bse > 0
     assert_allclose(res.params, copied.fit().params)
-    assert_allclose(res.bse, plain.model.fit(groups="row").bse, rtol=0.03)
+    single = plain.model.fit(groups="row")
+    assert_allclose(res.bse, single.bse, rtol=0.03)
     assert np.median((res.bse / plain.bse)[free]) == pytest.approx(1, abs=0.15)
     assert (res.bse[free] > 1.35 * copied.fit().bse[free]).all()
     calls = [
@@ -98,8 +100,8 @@ def test_copies_of_each_row_add_nothing(model, formula, size, keywords):
     ]
     calls += [lambda x: x.joint_sf([3, 15], alpha=0.05)] * (formula is BOTH)
     for call in calls:
-        ours, theirs = (np.diff(call(x)[["lower", "upper"]]) for x in (res, plain))
-        assert_allclose(ours, theirs, rtol=0.3)
+        ours, theirs = (np.diff(call(x)[["lower", "upper"]]) for x in (res, single))
+        assert_allclose(ours, theirs, rtol=0.05)
     boot = res.bootstrap(30, rng=0)
     assert 0.7 < np.median((boot.bse / res.bse)[free]) < 1.3
     assert res.gof(19, rng=0).pvalue > 0.05
