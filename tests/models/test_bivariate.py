@@ -340,7 +340,7 @@ def test_size_of_the_independence_test():
 
 def test_likelihood_by_differences_of_the_distribution():
     data = SEA.dropna().to_numpy()
-    res = evm.BivariatePOT(data, "ct", threshold=[3.655, 2.605]).fit()
+    res = evm.BivariatePOT(data, "ct", threshold=[3.655, 2.605], resolution=0).fit()
     p, u = res.params.to_numpy(), res.model.threshold.to_numpy()
 
     def cdf(z):
