@@ -1,8 +1,9 @@
-"""Fit every model to seeded random data, misspecified and tiny samples included.
+"""Fit every model to seeded random data, misspecified and tiny samples included, in many forms.
 
 A case must end in a sound fit, a flagged fit (one that warned) or a DataError. It is a fault to
 raise anything else, to hang, to leak a foreign warning, to fail without a warning, or to give NaN
-under ``converged``. Each fit is also summarised and asked for levels and probabilities.
+under ``converged``. Each fit is also summarised and asked for levels and probabilities. Most tables
+come in a disguise, and an answer without a warning must be that of the clean equivalent.
 """
 
 import argparse
@@ -12,10 +13,14 @@ import time
 import traceback
 import warnings
 from collections import Counter
+from typing import NamedTuple
 
 import joblib
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+import xarray as xr
 from scipy import special, stats
 
 import evmodels as evm
@@ -80,8 +85,16 @@ def table(rng, sizes):
     return pd.DataFrame(values, columns=["a", "b", "c"]).assign(t=1900 + 100 * t)
 
 
+class Case(NamedTuple):
+    name: str
+    formulas: list
+    data: object
+    options: dict
+    fit: dict
+
+
 def build(name, rng):
-    """Return a model of random data, with random settings, and the keywords of its fit."""
+    """Return random data and random settings for a model."""
     blocks = name in ("GEV", "GEVM", "RestrictedLogistic", "BivariateEV")
     data, right = table(rng, SHORT if blocks else LONG), pick(rng, "1", "1", "t", "s(t)")
     names, options, fit = "ab", {"extreme": pick(rng, "max", "min")}, {}
@@ -114,45 +127,149 @@ def build(name, rng):
         right, fit = "1", {"nboot": 39, "progress": False}
         options |= {"factors": 2, "kind": pick(rng, "transformed", "inverted", "mixture")}
     formulas = [f"{response} ~ {right}" for response in names]
-    return getattr(evm, name).from_formula(formulas, data, **options), fit
+    return Case(name, formulas, data, options, fit)
+
+
+# Each disguise returns the case as a user has it, and its clean equivalent.
+
+
+def plain(case, rng):
+    return case, None
+
+
+def container(case, rng):
+    convert = pick(
+        rng,
+        pl.from_pandas,
+        pa.Table.from_pandas,
+        pd.DataFrame.to_xarray,
+        pd.DataFrame.to_records,
+        lambda x: x.to_xarray().chunk(index=7),
+        lambda x: x.to_dict("list"),
+        lambda x: x.to_dict("records"),
+        lambda x: x.astype("Float64"),
+    )
+    return case._replace(data=convert(case.data)), case
+
+
+def stamped(case, rng, calendar):
+    """Times in place of ``per_year``, and the number that they stand for."""
+    days = {"noleap": 365, "360_day": 360, "all_leap": 366}.get(calendar, 365.25)
+    step, per_year = ("D", days) if "per_year" in case.options else pick(rng, ("YS", 1), ("MS", 12))
+    times = xr.date_range("1901", periods=len(case.data), freq=step, calendar=calendar)
+    options = case.options | ({"realizations": 10} if case.name == "ACER" else {})
+    dated = case._replace(data=case.data.set_axis(times), options=options | {"per_year": None})
+    return dated, case._replace(options=options | {"per_year": per_year})
+
+
+def calendar(case, rng):
+    dated, clean = stamped(case, rng, pick(rng, "standard", "noleap", "360_day", "all_leap"))
+    data = dated.data.rename_axis("time")
+    return dated._replace(data=pick(rng, data, data.reset_index(), data.to_xarray())), clean
+
+
+def shuffled(case, rng):
+    dated, clean = stamped(case, rng, "standard")
+    columns = {name: x.sample(frac=1, random_state=rng) for name, x in dated.data.items()}
+    return dated._replace(
+        data=pick(rng, columns, dated.data.sample(frac=1, random_state=rng))
+    ), clean
+
+
+def coded(case, rng):
+    data = case.data.copy()
+    rows = rng.choice(len(data), min(rng.integers(2, 6), len(data)), replace=False)
+    data.loc[rows, "a"] = np.nan
+    low, high = case.data["a"].min(), case.data["a"].max()
+    reach = (high - low) * pick(rng, 5, 30, 1000)
+    code = pick(rng, low - reach, high + reach)
+    return case._replace(data=data.fillna({"a": code})), case._replace(data=data)
+
+
+def rounded(case, rng):
+    values = case.data[["a", "b", "c"]]
+    spread = values.quantile(0.75) - values.quantile(0.25)
+    step = pick(rng, 0.02, 0.1, 0.2) * spread.where(spread > 0, values.std())
+    step[:] = step.min()  # one step keeps the order of two columns
+    return case._replace(data=case.data.assign(**((values / step).round() * step))), case
+
+
+DISGUISES = (plain, container, calendar, shuffled, coded, rounded)
+
+
+def new_row(res):
+    return {"newdata": {"t": [1950.0]}} if res.model.data.covariates else {}
 
 
 def numbers(res):
     """Yield what a user would take from a fit. A question may be refused."""
-    data = res.model.data
-    new = {"newdata": {"t": [data.covariates["t"].median()]}} if data.covariates else {}
     yield res.params
     yield res.bse
     if hasattr(res, "llf"):
         yield [res.llf, res.aic]
     try:
-        levels = res.return_level(50, **new)["estimate"].to_numpy()
+        levels = res.return_level(50, **new_row(res))["estimate"].to_numpy()
         yield levels
-        if len(data.names) > 1:
-            yield res.joint_return_period(levels, **new)
+        if len(levels) > 1:
+            yield res.joint_return_period(levels, **new_row(res))
     except evm.DataError:
         pass
 
 
-def outcome(name, seed):
+def attempt(case):
+    """Return the results or None, their numbers, and the warnings of the fit and of all."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            model, keywords = build(name, np.random.default_rng([seed, len(name)]))
-            res = model.fit(**keywords)
+            model = getattr(evm, case.name).from_formula(case.formulas, case.data, **case.options)
+            res = model.fit(**case.fit)
         except evm.DataError:
             res = None
-        flagged = any(w.category is evm.ConvergenceWarning for w in caught)
+        flagged, found = any(w.category is evm.ConvergenceWarning for w in caught), []
         if res is not None:
             res.summary().as_text()
-            undefined = any(np.isnan(x).any() for x in numbers(res))
+            found = [np.ravel(x) for x in numbers(res)]
             assert res.converged or flagged, "failed without a warning"
-            assert not (res.converged and undefined), "NaN in a converged fit"
+            assert not (res.converged and np.isnan(np.concatenate(found)).any()), "NaN in a fit"
     for leak in (w for w in caught if not issubclass(w.category, OURS)):
         raise AssertionError(f"leaked {leak.message!r} from {leak.filename}:{leak.lineno}")
+    return res, found, bool(caught)
+
+
+def agree(res, found, clean, roughly):
+    """Check a silent answer. Rounding loses digits, so its levels need only be in the interval."""
+    other, expected, doubted = attempt(clean)
+    if roughly and (other is None or doubted):
+        return  # the unrounded values give no answer to hold it to
+    assert other is not None, "the clean table is refused"
+    if not roughly:
+        ours, theirs = np.concatenate(found), np.concatenate(expected)
+        errors = np.r_[found[1], found[1], np.zeros(len(ours) - 2 * len(found[1]))]
+        np.testing.assert_array_less(
+            abs(ours - theirs)[ours != theirs], (1e-3 * (abs(theirs) + errors))[ours != theirs]
+        )
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            level, band = (x.return_level(50, **new_row(x)) for x in (res, other))
+        except evm.DataError:
+            return
+    assert level["estimate"].between(band["lower"], band["upper"]).all(), f"{level}\n{band}"
+
+
+def outcome(name, seed):
+    rng = np.random.default_rng([seed, len(name)])
+    disguise = DISGUISES[seed % len(DISGUISES)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        case, clean = disguise(build(name, rng), rng)
+    res, found, warned = attempt(case)
     if res is None:
         return "DataError"
-    return "flagged, not converged" if not res.converged else "flagged" if flagged else "sound"
+    if not warned and clean is not None:
+        agree(res, found, clean, disguise is rounded)
+    return "flagged, not converged" if not res.converged else "flagged" if warned else "sound"
 
 
 def hang(*_):
@@ -184,7 +301,7 @@ MODELS += ["DirichletRamosLedford", "LogisticRamosLedford", "ACER", "MaxLinear"]
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=MODELS)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(200))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(500))
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     jobs = (joblib.delayed(run)(name, arguments.seeds) for name in arguments.models)

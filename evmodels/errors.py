@@ -21,7 +21,7 @@ __all__ = ["ConvergenceWarning", "DataError", "DataWarning", "ExtrapolationWarni
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 #: The package's own files, and NumPy's, whose ``errstate`` decorator adds frames between them.
-_INSIDE = tuple(os.path.dirname(file) + os.sep for file in (__file__, np.__file__))
+INSIDE = tuple(os.path.dirname(file) + os.sep for file in (__file__, np.__file__))
 
 #: A record of up to so many values is short, and its failed fit gets this advice.
 SHORT = 100
@@ -89,14 +89,39 @@ def held_warnings() -> Iterator[list[Warning]]:
         _HELD.reset(token)
 
 
+#: statsmodels puts filters that always show its warnings before any that the user had set.
+_FORCED = [
+    rule for rule in warnings.filters if rule[0] == "always" and "statsmodels" in rule[2].__module__
+]
+
+
+def _matches(pattern: Any, text: str) -> bool:
+    return pattern is None or (pattern == text if isinstance(pattern, str) else pattern.match(text))
+
+
+def _wanted(message: str, category: type[Warning], frame: Any) -> str:
+    """The action of the filter that statsmodels' own hide, as from ``python -W error``."""
+    hidden, module = False, str(frame.f_globals.get("__name__"))
+    for rule in list(warnings.filters):
+        action, text, kind, where, line = rule
+        here = _matches(where, module) and line in (0, frame.f_lineno)
+        if here and issubclass(category, kind) and _matches(text, message):
+            if not any(rule is forced for forced in _FORCED):
+                return action if hidden else ""
+            hidden = True
+    return ""
+
+
 def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     """Issue a warning that points at the user's line."""
     if (held := _HELD.get()) is not None:
         return held.append(category(message))
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
+    while frame is not None and frame.f_code.co_filename.startswith(INSIDE):
         frame, level = frame.f_back, level + 1
-    return warnings.warn(message, category, stacklevel=level)
+    if (action := frame and _wanted(message, category, frame)) == "error":
+        raise category(message)
+    return None if action == "ignore" else warnings.warn(message, category, stacklevel=level)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:
@@ -145,6 +170,17 @@ def check_between(name: str, value: Any, low: float = 0.0, high: float = float("
         where = f"above {low:g}" if high == float("inf") else f"between {low:g} and {high:g}"
         raise DataError(f"{name} must be a number {where}, not {value!r}.")
     return float(value)
+
+
+def check_alpha(alpha: Any) -> float:
+    """Return the share that an interval leaves out, and warn if it looks like the coverage."""
+    if (alpha := check_between("alpha", alpha, 0, 1)) > 0.5:
+        warn(
+            f"alpha={alpha:g} gives a {100 * (1 - alpha):g}% interval: alpha is the share that is "
+            f"left out. For a {100 * alpha:g}% interval pass alpha={1 - alpha:g}.",
+            DataWarning,
+        )
+    return alpha
 
 
 def checks_keywords(function: Function) -> Function:

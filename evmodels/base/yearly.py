@@ -8,14 +8,16 @@ from typing import Any
 
 from ..errors import DataError, DataWarning, check_between, warn
 from ..formula import FormulaInput, ModelData
-from ..formula.columns import as_frame
+from ..formula.containers import as_frame, as_pandas
 from ..series import exposure, origin
 from ..series.exposure import Exposure
 
 
 def table_of(endog: Any) -> Any:
     """Return the user's own table or column, from a constructor's first argument."""
-    return as_frame(endog.data) if isinstance(endog, FormulaInput) else endog
+    if isinstance(endog, FormulaInput):
+        return as_frame(endog.data)
+    return endog if isinstance(endog, ModelData) else as_pandas(endog)
 
 
 def doubt(data: ModelData, message: str) -> None:
@@ -24,11 +26,13 @@ def doubt(data: ModelData, message: str) -> None:
     data.notes.append(message)
 
 
-def check_extreme(data: ModelData, table: Any, extreme: str) -> None:
-    """Refuse the maxima of ``block_extremes`` in a model of minima, and the reverse."""
+def read_extreme(data: ModelData, table: Any, given: Any) -> Any:
+    """Return the tail to fit, and refuse a table of the other tail's extremes."""
+    extreme = origin.extreme_of(table, data.names, given)
     made = origin.described(table, "blocks").get("extreme", extreme)
     if made != extreme and all(origin.selected(table, name) for name in data.names):
         raise DataError(f"These are {made}ima. Pass extreme={made!r}.")
+    return extreme
 
 
 def read_exposure(

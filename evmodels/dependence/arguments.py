@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from ..errors import DataError, check_count, check_limit
+from ..errors import DataError, check_limit, listing
+
+#: The most values that one call simulates, and how many are made at a time.
+MAX_SIMULATED, _BATCH = 200_000_000, 4_000_000
 
 
 def read_array(values: Any, name: str) -> Array:
@@ -21,9 +25,19 @@ def read_array(values: Any, name: str) -> Array:
     return array
 
 
-def read_points(values: Any, name: str, dim: int) -> Array:
+def by_name(values: Any, name: str, names: Any) -> Any:
+    """Put the coordinates of points that are labelled with the variables' names in their order."""
+    labels = list(values.keys()) if hasattr(values, "keys") else []
+    if not (text := {x for x in labels if isinstance(x, str)}) & set(names or ()):
+        return values
+    if len(labels) != len(names) or text != {x for x in names if isinstance(x, str)}:
+        raise DataError(f"{name} names {listing(labels)}; it needs {listing(names)}.")
+    return np.stack([read_array(values[key], name) for key in names], axis=-1)
+
+
+def read_points(values: Any, name: str, dim: int, names: Any = None) -> Array:
     """Return points with ``dim`` coordinates along the last axis."""
-    points = read_array(values, name)
+    points = read_array(by_name(values, name, names), name)
     if points.ndim == 0 or points.shape[-1] != dim:
         raise DataError(
             f"{name} has shape {points.shape}. Give {dim} values for each point, one point a row."
@@ -39,8 +53,16 @@ def read_shares(w: Any) -> Array:
     return np.clip(shares, 0.0, 1.0)
 
 
-def check_draws(n: Any, dim: int, least: int = 0) -> int:
-    """Return the number of rows in a call of ``rvs``, if their values are not too many."""
-    n = check_count("n", n, least)
-    check_limit("The number of values to draw", n * dim, 200_000_000, "Draw in batches.")
-    return n
+def in_batches(draw: Callable[[int], Array], count: int, each: int) -> Array:
+    """Stack ``count`` random samples of ``each`` values. ``draw`` makes a given number of them."""
+    check_limit("The number of values to draw", count * each, MAX_SIMULATED, "Draw in batches.")
+    size = max(_BATCH // each, 1)
+    first = draw(min(count, size))
+    if count <= size:
+        return first
+    rows = len(first) // size
+    whole = np.empty((count * rows, *first.shape[1:]))
+    for start in range(0, count, size):
+        part = draw(min(size, count - start)) if start else first
+        whole[start * rows : start * rows + len(part)] = part
+    return whole

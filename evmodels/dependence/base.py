@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Seed
-from ..errors import DataError, check_choice, suggest
+from ..errors import DataError, check_choice, check_count, suggest
 from ..inference.uncertainty.bootstrap import generator
-from .arguments import check_draws, read_array, read_points, read_shares
+from .arguments import by_name, in_batches, read_array, read_points, read_shares
 from .drawing import plot_pickands
 from .quadrature import simplex_points, unit_rule
 
@@ -75,6 +75,8 @@ class Dependence:
 
     dim: int = 2
     names: tuple[Hashable, ...] | None = None
+    #: Whether every pair of the variables has the same dependence.
+    _exchangeable = False
 
     # What a subclass gives
 
@@ -160,7 +162,7 @@ class Dependence:
             exponential margins, ``y / (x + y)``. In any dimension, points of the unit simplex,
             one a row.
         """
-        shares = read_array(w, "w")
+        shares = read_array(by_name(w, "w", self.names), "w")
         if self.dim == 2 and not (shares.ndim > 1 and shares.shape[-1] == 2):
             shares = read_shares(shares)
             return self.stable_tail(np.stack([1 - shares, shares], axis=-1))
@@ -217,8 +219,9 @@ class Dependence:
         rng : int or numpy.random.Generator, optional
             The source of randomness.
         """
+        n, source = check_count("n", n, 0), generator(rng)
         with np.errstate(all="ignore"):
-            return 1 / self._sample(check_draws(n, self.dim), generator(rng))
+            return in_batches(lambda size: 1 / self._sample(size, source), n, self.dim)
 
     def subset(self, variables: Subset) -> Dependence:
         """Return the dependence of two or more of the variables, given by label or position."""
@@ -289,16 +292,17 @@ class Dependence:
         """
         labels = list(self.names or range(self.dim))
         pairs = list(itertools.combinations(range(self.dim), 2))
-        parts = (self.subset([labels[i], labels[j]]) for i, j in pairs)
+        alike = len(pairs) if self._exchangeable else 1
+        parts = (self.subset([labels[i], labels[j]]) for i, j in pairs[::alike])
         if measure is None:
             index = pd.MultiIndex.from_tuples(
                 [(labels[i], labels[j]) for i, j in pairs], names=["first", "second"]
             )
-            return pd.DataFrame([part.measures() for part in parts], index=index)
+            return pd.DataFrame([part.measures() for part in parts] * alike, index=index)
         check_choice("measure", measure, MEASURES + PAIR_MEASURES)
         table = np.ones((self.dim, self.dim))  # every measure is 1 for a variable with itself
-        for (i, j), part in zip(pairs, parts, strict=True):
-            table[i, j] = table[j, i] = getattr(part, measure)()
+        above = np.triu_indices(self.dim, 1)
+        table[above] = table.T[above] = [getattr(part, measure)() for part in parts] * alike
         return pd.DataFrame(table, index=labels, columns=labels)
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
@@ -325,7 +329,7 @@ class Dependence:
             )
 
     def _points(self, x: Any, name: str) -> Array:
-        points = read_points(x, name, self.dim)
+        points = read_points(x, name, self.dim, self.names)
         if np.any(points < -1e-12):
             raise DataError(f"{name} has negative values. These margins start at 0.")
         return np.maximum(points, 0.0)

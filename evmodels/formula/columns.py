@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import Any
 
@@ -17,58 +16,10 @@ from . import calendars
 
 _NUMBER_LIKE = re.compile(r"\s*[-+<>~$€£−]?\s*[\d.,' ]*\d\s*[^\d\s]{0,8}\s*")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]*\d,\d+\s*")
-
-
-def as_series(values: Any, name: Any = None) -> pd.Series:
-    """Wrap one column without copying it. Masked entries become missing."""
-    if isinstance(values, pd.Series):
-        return values
-    if isinstance(values, np.ma.MaskedArray):
-        return pd.Series(values.data, name=name).mask(np.ma.getmaskarray(values))
-    if type(values).__module__.startswith("polars"):
-        series = pd.Series(values.to_numpy(), name=values.name or name)
-        zone = getattr(values.dtype, "time_zone", None)
-        return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
-    if hasattr(values, "to_pandas"):
-        return values.to_pandas().rename(getattr(values, "name", None) or name)
-    return pd.Series(values, name=name, copy=False)
-
-
-def as_frame(data: Any, what: str = "data") -> pd.DataFrame:
-    """Turn a table (pandas, polars, Arrow, xarray, a mapping, records) into a DataFrame."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if what == "newdata" and isinstance(data, pd.Series) and _is_row(data):
-        return pd.DataFrame([data.to_dict()], [0 if data.name is None else data.name])
-    try:
-        if type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
-            return pd.DataFrame({column.name: as_series(column) for column in data.get_columns()})
-        if hasattr(data, "data_vars"):
-            return data.to_dataframe()
-        if isinstance(data, Mapping):
-            if all(np.ndim(values) == 0 for values in data.values()):
-                return pd.DataFrame([data])
-            return pd.DataFrame(
-                {k: as_series(v) if np.ma.isMaskedArray(v) else v for k, v in data.items()}
-            )
-        return pd.DataFrame(data.to_pandas() if hasattr(data, "to_pandas") else data)
-    except (TypeError, ValueError) as error:
-        raise DataError(
-            f"{what} must be a table, such as a DataFrame or a dict of equally long columns, "
-            f"not this {type(data).__name__} ({error})."
-        ) from None
-
-
-def is_table(data: Any) -> bool:
-    """Say whether some data have columns, without converting them."""
-    if isinstance(data, list | tuple):
-        return np.ndim(data) == 2
-    return len(getattr(data, "shape", ())) == 2 or isinstance(data, Mapping)
-
-
-def _is_row(series: pd.Series) -> bool:
-    """Whether a Series is a row, such as ``table.iloc[-1]``. A column is named by text."""
-    return series.index.inferred_type == "string" and not isinstance(series.name, str)
+#: Digits in threes, whose mark is no decimal one: a comma that a point follows, or a space.
+_GROUPED = re.compile(r"\d([.,])\d{3}(?:\1\d{3}|(?!\1)[.,]\d)|\d([ '\u00a0\u202f])\d{3}(?!\d)")
+#: ``header`` counts rows after any comments, and ``skiprows`` counts the comments too.
+_SKIP_TITLE = "read the file with header=1, or with skiprows=1 if the title is its first line."
 
 
 def has_column(frame: pd.DataFrame, name: Any) -> bool:
@@ -88,7 +39,7 @@ def get_column(frame: pd.DataFrame, name: Any, what: str = "the data") -> pd.Ser
     names = [str(column) for column in frame.columns]
     hint = misread_hint(names) or suggest(name, names)
     if len(frame) and name in map(str, [*frame.iloc[0], *np.ravel(frame.index[0])]):
-        hint = "It stands in the first row, below a title: read the file with skiprows=1."
+        hint = f"It stands in the first row, below a title: {_SKIP_TITLE}"
     raise DataError(f"There is no column {name!r} in {what}. {hint}")
 
 
@@ -101,7 +52,7 @@ def misread_hint(names: list[str]) -> str:
         )
     unnamed = sum(name.startswith("Unnamed:") for name in names[1:])
     if len(names) > 1 and unnamed == len(names) - 1:
-        return f"The header {names[0]!r} looks like a title row: read the file with skiprows=1."
+        return f"The header {names[0]!r} looks like a title row: {_SKIP_TITLE}"
     return ""
 
 
@@ -154,13 +105,21 @@ def _parse(column: pd.Series, name: Any) -> pd.Series:
     bad = column[(parsed.isna() & column.notna()).to_numpy()]
     if bad.empty:
         return parsed
-    if bad.astype(str).map(lambda x: bool(_DECIMAL_COMMA.fullmatch(x))).any():
+    texts = [text for text in map(str, bad.iloc[:1000]) if not any(map(str.isalpha, text))]
+    if grouped := next(filter(None, map(_GROUPED.search, texts)), None):
+        mark = grouped[1] or grouped[2]
+        comma = mark != "," and (mark == "." or any("," in text for text in texts))
+        remedy = f"Read the file with thousands={mark!r}" + " and decimal=','" * comma + "."
+    elif any(map(_DECIMAL_COMMA.fullmatch, texts)):
         remedy = (
             "If the commas are decimal marks, read the file with decimal=','; if they group "
             "thousands, with thousands=','."
         )
     elif len(bad) == 1 and parsed.notna().any() and pd.isna(parsed.iloc[0]):
-        remedy = "If the first row holds the units, read the file with skiprows=[1]."
+        remedy = (
+            "If the first row holds the units, drop it with data.iloc[1:]. In a file without "
+            "comment lines, skiprows=[1] does the same."
+        )
     else:
         remedy = (
             "Remove any units, name missing-value marks with na_values= when reading the file, "

@@ -14,8 +14,10 @@ from .._typing import Array
 from .._version import versioned
 from ..errors import DataError, check_choice, listing
 from . import columns, parsing
+from .containers import as_frame, is_xarray
 from .design import Columns, Design
 from .parsing import Namespace, RightSide
+from .sizes import check_entries
 
 
 @versioned
@@ -75,6 +77,8 @@ class ModelData:
         if formula not in self._designs:
             index = None if formula.constant else self.index
             self._designs[formula] = Design(formula, self.covariates, self._namespace, index)
+        known = (self._designs.get(x) for x in self.formulas.values() if not x.constant)
+        check_entries("all the formulas", sum(len(x.names) for x in known if x), self.nobs)
         return self._designs[formula]
 
     def take(self, mask: Array) -> ModelData:
@@ -114,7 +118,7 @@ class ModelData:
 
     def new_rows(self, newdata: Any) -> tuple[Columns, pd.Index]:
         """Check ``newdata`` against the fitted covariates; return its columns and its index."""
-        frame = columns.as_frame(newdata, "newdata")
+        frame = as_frame(newdata, "newdata")
         if len(frame) == 0:
             raise DataError("newdata has no rows.")
         found = {
@@ -130,10 +134,14 @@ def read_points(points: Any, names: list[str]) -> tuple[Array, bool]:
     A table is matched to the responses by name. Infinities are allowed.
     """
     flat = isinstance(points, Mapping) and all(np.ndim(x) == 0 for x in points.values())
-    if isinstance(points, pd.Series) and set(names) <= set(points.index):
-        points, flat = points.to_dict(), True
+    if is_xarray(points) and not hasattr(points, "data_vars") and points.ndim:
+        named = points.get_index(points.dims[-1]).inferred_type == "string"
+        points = points.to_pandas() if named and points.ndim < 3 else points
+    if isinstance(points, pd.Series) and points.index.inferred_type == "string":
+        flat = bool(set(names) & set(points.index))  # other names, as of an array's y1, say nothing
+        points = points.to_dict() if flat else points
     if isinstance(points, Mapping) or hasattr(points, "columns"):
-        frame = columns.as_frame(points, "points").rename(columns=str)
+        frame = as_frame(points, "points").rename(columns=str)
         points = np.array([_floats(columns.get_column(frame, n, "points")) for n in names]).T
     values = _floats(points)
     if values.ndim not in (1, 2) or values.shape[-1] != len(names) or not values.size:

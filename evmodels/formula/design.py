@@ -12,9 +12,10 @@ import pandas as pd
 import patsy
 
 from .._typing import Array
-from ..errors import DataError, ExtrapolationWarning, check_limit, listing, warn
+from ..errors import DataError, ExtrapolationWarning, listing, warn
 from .columns import time_to_number
-from .parsing import MAX_COLUMNS, Factor, Namespace, RightSide, column_of
+from .parsing import Factor, Namespace, RightSide, column_of
+from .sizes import Tally, check_design
 from .smooth import Smooth
 
 _KEEP_MISSING = patsy.NAAction(NA_types=[])
@@ -32,6 +33,8 @@ def evaluating(text: str) -> Iterator[None]:
     except DataError:
         raise
     except Exception as error:
+        if isinstance(error.__cause__, DataError):
+            raise error.__cause__ from None
         cause = getattr(error, "message", error)
         raise DataError(f"Cannot evaluate the formula {text!r}: {cause}") from error
 
@@ -46,7 +49,8 @@ class Terms:
             # patsy takes longer to stack plain numeric columns than a small fit takes in all.
             self.names = ["Intercept"] * self.intercept + [term[0] for term in terms if term]
             return
-        parsed = [patsy.Term([Factor(code) for code in term]) for term in terms]
+        tally = Tally(terms)
+        parsed = [patsy.Term([Factor(code, data, tally) for code in term]) for term in terms]
         (self.info,) = patsy.design_matrix_builders(
             [parsed], lambda: iter([data]), names.environment(), _KEEP_MISSING
         )
@@ -99,16 +103,24 @@ class Design:
                 size = len(smooth.penalty)
                 self.smooths.append((slice(len(self.names), len(self.names) + size), smooth))
                 self.names += [f"{call.label}[{j}]" for j in range(size)]
-        check_limit(
-            f"The number of columns of {formula.text!r}",
-            len(self.names),
-            MAX_COLUMNS,
-            "Use fewer categories or smaller bases.",
-        )
+        check_design(repr(formula.text), len(self.names), len(index))
         self.matrix = self._build(data, index)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Design, self._recipe  # patsy's DesignInfo does not pickle
+        """Keep the recipe, as patsy's DesignInfo does not pickle, and a check of its result."""
+        users = bool(self._recipe[2]) and not self.constant
+        return Design, self._recipe, _summed(self.matrix) if users else None
+
+    def __setstate__(self, sums: Array) -> None:
+        self._refuse_change(sums)
+
+    def _refuse_change(self, sums: Array) -> None:
+        own = _summed(self.matrix)
+        if own.shape != sums.shape or (abs(own - sums) > 1e-6 * own[-1]).any():
+            raise DataError(
+                f"{self.formula.text!r} no longer gives the columns that were fitted: something "
+                "that it reads has changed, or is random. Compute the column before fitting."
+            )
 
     def __deepcopy__(self, memo: Any) -> Design:
         return self
@@ -165,13 +177,21 @@ class Design:
 
     def at(self, data: Columns, index: Any, watch: bool = True) -> Array:
         """Evaluate the columns at new rows, warning if ``watch`` and a smooth is extrapolated."""
+        check_design(repr(self.formula.text), len(self.names), len(index))
         if not self._rowwise:
+            _, fitted, _, rows = self._recipe
+            self._refuse_change(_summed(self._build(fitted, rows)))
             raise DataError(
                 f"Cannot predict from {self.formula.text!r}: a term depends on other rows, as "
                 "x - x.mean() does, and would change its meaning on new data. Use center(x) or "
                 "standardize(x), or compute the column before fitting."
             )
         return self._build(data, index, watch)
+
+
+def _summed(matrix: Array) -> Array:
+    """Sums that tell one matrix's columns from another's; the last row gives their size."""
+    return np.array([np.cos(np.arange(len(matrix))) @ matrix, matrix.sum(0), abs(matrix).sum(0)])
 
 
 def _numeric_categories(data: Columns, code: str) -> Columns:

@@ -12,6 +12,7 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, check_between, check_choice, check_limit, listing
 from . import columns
+from .containers import as_series, with_labels
 
 
 def sign_of(extreme: Any) -> float:
@@ -30,7 +31,7 @@ def read_numbers(values: Any, name: str, most: float = np.inf, finite: bool = Tr
         check_limit(f"The length of {name}", len(values), most, "Ask for fewer.")
     if np.ndim(values) > 1:
         raise DataError(f"{name} must be a number or a flat list of numbers.")
-    column = columns.as_series(values if np.ndim(values) else [values])
+    column = as_series(values if np.ndim(values) else [values])
     plain = not finite and column.dtype.kind == "f"
     found = column.to_numpy(float, copy=True) if plain else columns.as_numbers(column, name)
     if not len(found) or np.isnan(found).any():
@@ -59,7 +60,9 @@ def for_each(names: Sequence[str], given: Any, keyword: str, some: bool = False)
 
     With ``some``, a response that is not named gets None.
     """
-    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+    if isinstance(given := with_labels(given), pd.Series) and not isinstance(
+        given.index, pd.RangeIndex
+    ):
         given = given.to_dict()
     if isinstance(given, Mapping):
         by_name = {str(key): value for key, value in given.items()}

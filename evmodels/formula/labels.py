@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..errors import DataError, suggest
+from ..errors import DataError, DataWarning, suggest, warn
 from . import columns
 from .data import ModelData
 from .design import Columns
 from .reading import aligned
+from .screening import alike_labels
 
 _TIMELY = re.compile(r"(?i)(^|[\W_])(water_?)?(year|yr|date|time|datetime|timestamp)s?($|[\W_])")
 #: Fewer different values than this are categories, and not times.
@@ -53,6 +54,8 @@ def as_categories(labels: pd.Series) -> pd.Series:
     labels = columns.tidy(labels).astype("category").cat.remove_unused_categories()
     if labels.hasnans:
         raise DataError(f"{labels.name!r} is missing in {labels.isna().sum()} rows. Label them.")
+    for doubt in alike_labels(labels.cat.categories, labels.name):
+        warn(doubt, DataWarning)
     return labels
 
 

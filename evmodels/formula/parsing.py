@@ -5,7 +5,8 @@ from __future__ import annotations
 import ast
 import builtins
 import importlib
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from types import ModuleType
@@ -16,29 +17,44 @@ import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
-import patsy.categorical
 
 from ..errors import DataError, check_limit, suggest
+from . import pitfalls, sizes
 from .columns import time_to_number
+from .snapshot import Snapshot
 
-#: The most columns of one design.
-MAX_COLUMNS = 1000
 _SMOOTH_OPTIONS = ("k", "lam", "cyclic")
 #: Names that mean something in any formula.
 PROVIDED = {"np": np, "pd": pd} | {n: getattr(patsy.builtins, n) for n in patsy.builtins.__all__}
+PROVIDED |= sizes.BASES
+#: Put before the name of a function that a column would hide, as a discharge Q hides Q().
+_CALLED = "_called_"
 
 
 class Factor(patsy.EvalFactor):
     """A patsy factor that reads times as decimal years and durations as seconds."""
 
+    def __init__(self, code: str, columns: Collection[str], tally: sizes.Tally) -> None:
+        super().__init__(shielded(code, columns))
+        self._label, self._tally = patsy.EvalFactor(code).name(), tally
+
+    def name(self) -> str:
+        return self._label
+
     def eval(self, memorize_state: Any, data: Any) -> Any:
         values = super().eval(memorize_state, data)
-        if patsy.categorical.guess_categorical(values):  # patsy's contrasts grow as its square
-            labels = values.data if hasattr(values, "contrast") else values
-            count = len(pd.unique(np.asarray(labels).ravel()))
-            remedy = "Group them, or use the column as a number."
-            check_limit(f"The number of categories of {self.code}", count, MAX_COLUMNS, remedy)
+        self._tally.add(self._label, values)
         return time_to_number(values)
+
+
+def shielded(code: str, columns: Collection[str]) -> str:
+    """Rename the functions in some code that have the name of a column."""
+    if not any(re.search(rf"\b{re.escape(name)}\s*\(", code) for name in columns):
+        return code
+    for node in ast.walk(tree := tree_of(code)):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            node.func.id = _CALLED * (node.func.id in columns) + node.func.id
+    return ast.unparse(tree)
 
 
 @dataclass(frozen=True)
@@ -56,7 +72,7 @@ class RightSide:
 
     ``terms`` holds the code of each factor of each parametric term; the intercept has none.
     ``values`` are the names used as values, ``labels`` those that only stand in ``C()``, and
-    ``functions`` those that are called.
+    ``functions`` those that are called. ``doubts`` tell of parts that may not mean what they seem.
     """
 
     text: str
@@ -65,6 +81,7 @@ class RightSide:
     values: tuple[str, ...]
     labels: frozenset[str]
     functions: tuple[str, ...]
+    doubts: tuple[str, ...] = ()
 
     @property
     def constant(self) -> bool:
@@ -83,7 +100,7 @@ def tree_of(code: str) -> ast.expr:
     except SyntaxError:
         raise DataError(
             f"Cannot read {code!r} in a formula. Write a column name that has spaces or symbols "
-            f'as Q("{code}").'
+            f'as Q("{"name" if "(" in code else code}").'
         ) from None
 
 
@@ -93,6 +110,8 @@ def _is_call(node: ast.AST, name: str) -> bool:
 
 def _column(node: Any) -> str | None:
     if _is_call(node, "Q") and node.args and isinstance(node.args[0], ast.Constant):
+        if len(node.args) > 1 or node.keywords:
+            raise DataError(f"Q() takes the name of one column, unlike {ast.unparse(node)}.")
         return str(node.args[0].value)
     return node.id if isinstance(node, ast.Name) else None
 
@@ -124,6 +143,11 @@ def _smooth_call(call: Any) -> SmoothCall:
             raise DataError(
                 f"s() has no option {keyword.arg!r}. {suggest(keyword.arg, _SMOOTH_OPTIONS)}"
             )
+        if keyword.arg in given:
+            raise DataError(
+                f"{ast.unparse(call)} gives {keyword.arg} twice: {ast.unparse(given[keyword.arg])} "
+                "stands in its place. s() takes one covariate; for two, write s(x) + s(z)."
+            )
         given[keyword.arg] = keyword.value
     if "x" not in given or len(call.args) > 4:
         raise DataError("Write a smooth as s(x, k=10, lam=None, cyclic=None), with one covariate.")
@@ -132,20 +156,26 @@ def _smooth_call(call: Any) -> SmoothCall:
     return SmoothCall(f"s({covariate})", covariate, tuple(codes.items()))
 
 
-def _describe(formula: str) -> patsy.ModelDesc:
+def _describe(formula: str) -> tuple[patsy.ModelDesc, Any]:
+    """The terms of a formula, and its parse tree."""
     try:
-        return patsy.ModelDesc.from_formula(formula)
+        tree = patsy.parse_formula.parse_formula(formula)
+        terms = max(map(sizes.most_terms, tree.args))
+        check_limit("The number of terms", terms, sizes.MAX_COLUMNS, "Use fewer interactions.")
+        return patsy.ModelDesc.from_formula(tree), tree
+    except DataError:
+        raise
     except Exception as error:  # patsy lets the tokenizer's own errors through
         raise DataError(
             f"Cannot read the formula {formula!r}: {getattr(error, 'message', error)}. Write a "
-            'column name that has spaces or symbols as Q("name").'
+            'column name that has spaces or symbols as Q("name"), and arithmetic in I().'
         ) from None
 
 
 @lru_cache(maxsize=512)
 def right_side(text: str) -> RightSide:
     """Parse the right side of a formula, with or without its leading ``~``."""
-    description = _describe(text)
+    description, parsed = _describe(text)
     if description.lhs_termlist:
         raise DataError(f"{text!r} names a response. Give only the right side, such as 'year'.")
     terms, smooths = [], []
@@ -169,39 +199,55 @@ def right_side(text: str) -> RightSide:
             raise DataError(f"{label} stands twice in {text!r}. Keep one.")
     used = [code for term in terms for code in term]
     used += [code for s in smooths for code in (s.covariate, *dict(s.options).values())]
-    return RightSide(text.strip().lstrip("~ "), tuple(terms), tuple(smooths), *names_in(used))
+    doubts = list(pitfalls.idle_operators(parsed))
+    doubts += [doubt for code in used for doubt in pitfalls.plain_products(tree_of(code))]
+    text = text.strip().lstrip("~ ")
+    return RightSide(text, tuple(terms), tuple(smooths), *names_in(used), tuple(doubts))
 
 
 @lru_cache(maxsize=512)
 def split(formula: str) -> tuple[str, str]:
     """Return the code of a formula's response and the text of its right side."""
-    left = _describe(formula).lhs_termlist
-    if len(left) != 1 or len(left[0].factors) != 1:
+    description, tree = _describe(formula)
+    left = description.lhs_termlist
+    if len(left) != 1 or len(left[0].factors) != 1 or any(pitfalls.idle_operators(tree.args[0])):
         raise DataError(
             f"The formula {formula!r} must have one response on the left of '~', as in "
-            "'level ~ year'. Give a list of formulas for several responses."
+            "'level ~ year'. Put arithmetic in I(), as in 'I(level - tide) ~ year'. Give a list of "
+            "formulas for several responses."
         )
-    tilde = patsy.parse_formula.parse_formula(formula).token.origin
-    return left[0].factors[0].code, formula[tilde.end :].strip()
+    return left[0].factors[0].code, formula[tree.token.origin.end :].strip()
 
 
 class Namespace(dict[str, Any]):
-    """The caller's objects that formulas use. It pickles, modules and lambdas included."""
+    """Copies of the caller's objects that formulas use. It pickles, with modules and lambdas."""
 
-    def capture(self, name: str, scope: Mapping[str, Any]) -> bool:
-        """Keep what ``name`` means to the caller, and say whether it means anything."""
-        if name in scope:
-            self[name] = scope[name]
+    def capture(self, name: str, scope: Mapping[str, Any], snapshot: Snapshot) -> bool:
+        """Keep what ``name`` now means to the caller, and say whether it means anything."""
+        if name in scope and not (name in sizes.BASES and scope[name] is getattr(patsy, name)):
+            self[name] = scope[name] if isinstance(scope, Namespace) else snapshot.of(scope[name])
         return name in scope or name in PROVIDED or hasattr(builtins, name)
 
     def environment(self) -> patsy.EvalEnvironment:
-        return patsy.EvalEnvironment([self, PROVIDED])
+        return patsy.EvalEnvironment([self, PROVIDED, _Shielded(self)])
 
     def __reduce__(self) -> tuple[Any, ...]:
         modules = {k: v.__name__ for k, v in self.items() if isinstance(v, ModuleType)}
         others = {k: v for k, v in self.items() if k not in modules}
         wrapped = joblib.wrap_non_picklable_objects(others, keep_wrapper=False) if others else {}
         return _restore, (modules, wrapped)
+
+
+class _Shielded:
+    """Finds the functions that :func:`shielded` has renamed."""
+
+    def __init__(self, namespace: Namespace) -> None:
+        self._namespace = namespace
+
+    def __getitem__(self, name: str) -> Any:
+        if not name.startswith(_CALLED):
+            raise KeyError(name)
+        return (vars(builtins) | PROVIDED | self._namespace)[name.removeprefix(_CALLED)]
 
 
 def _restore(modules: dict[str, str], others: Any) -> Namespace:

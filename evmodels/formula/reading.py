@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +15,21 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, DataWarning, check_choice, listing, warn
 from . import calendars, columns, parsing
+from .containers import (
+    as_frame,
+    as_pandas,
+    as_series,
+    by_labels,
+    is_xarray,
+    key_of,
+    measured,
+    with_labels,
+)
 from .data import ModelData, select
 from .design import Columns, evaluating
 from .parsing import Namespace, RightSide
-from .screening import screen
+from .screening import alike_labels, is_label_name, labels_rows, screen, screen_categories
+from .snapshot import Snapshot
 
 #: The columns that ``peaks`` adds to the user's own.
 PEAK_DETAILS = ("threshold", "first", "last", "exceedances")
@@ -32,9 +45,8 @@ class FormulaInput:
 
 
 def _is_vector(values: Any, size: int) -> bool:
-    return isinstance(values, np.ndarray | pd.Series | pd.Index | list) and np.shape(values) == (
-        size,
-    )
+    column = isinstance(values, np.ndarray | pd.Series | pd.Index | list) or is_xarray(values)
+    return column and not hasattr(values, "data_vars") and np.shape(values) == (size,)
 
 
 def aligned(values: Any, frame: pd.DataFrame | None, size: int, name: str) -> pd.Series:
@@ -43,37 +55,54 @@ def aligned(values: Any, frame: pd.DataFrame | None, size: int, name: str) -> pd
         if frame is None:
             raise DataError(f"{name}={values!r} names a column, which needs from_formula.")
         return columns.get_column(frame, values)
-    if isinstance(values, pd.Series) and frame is not None and not values.index.equals(frame.index):
-        if not (values.index.is_unique and frame.index.isin(values.index).all()):
-            raise DataError(
-                f"The index of {name} does not match the data's. Align them, or pass an array."
-            )
-        return values.reindex(frame.index)
+    if is_xarray(values) and frame is not None and isinstance(frame.index, pd.RangeIndex):
+        keyed = key_of(as_series(values), frame) is not None if values.ndim == 1 else False
+        values = values if keyed else np.asarray(values)
+    if isinstance(values := with_labels(values), pd.Series) and frame is not None:
+        return by_labels(values, frame, name)
     if np.shape(values) != (size,):
         raise DataError(
             f"{name} must have one value for each of the {size} rows; its shape is "
             f"{np.shape(values)}."
         )
-    series = columns.as_series(values)
+    series = as_series(values)
     return series if frame is None else series.set_axis(frame.index)
 
 
 class Reader:
     """Finds what the names in formulas stand for: columns, or the caller's own objects."""
 
-    def __init__(self, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+    def __init__(self, frame: pd.DataFrame, scope: Mapping[str, Any], texts: Iterable[str]) -> None:
         self.frame, self.scope, self.namespace = frame, scope, Namespace()
+        self._text = " ".join(texts)
+        self._snapshot = Snapshot(re.findall(r"\w+", self._text))
+
+    def _capture(self, name: str) -> bool:
+        return name in self.namespace or self.namespace.capture(name, self.scope, self._snapshot)
+
+    def _refuse_unquoted(self, name: str) -> None:
+        """Refuse a name that is Python's reading of a column's, or of a part of it."""
+        for column in map(str, self.frame.columns):
+            words = re.findall(r"\w+", unicodedata.normalize("NFKC", column))
+            bare = re.search(rf"(?<![\w'\"]){re.escape(column)}(?![\w'\"])", self._text)
+            if name in words and column != name and bare:
+                raise DataError(
+                    f"A formula reads {column} as Python code. Write that column as "
+                    f"Q({json.dumps(column, ensure_ascii=False)})."
+                )
 
     def find(self, values: Sequence[str], functions: Sequence[str], bare: set[Any]) -> Columns:
         for name in functions:
             if callable(self.scope.get(name)):  # a discharge called Q must not hide patsy's Q()
-                self.namespace.capture(name, self.scope)
+                self._capture(name)
         found = {}
         for name in values:
             outside = not columns.has_column(self.frame, name)
             if outside and _is_vector(self.scope.get(name), len(self.frame)):
                 found[name] = aligned(self.scope[name], self.frame, len(self.frame), name)
-            elif not outside or name in bare or not self.namespace.capture(name, self.scope):
+            elif not outside or name in bare or not self._capture(name):
+                if outside:
+                    self._refuse_unquoted(name)
                 found[name] = columns.get_column(self.frame, name)
         return found
 
@@ -86,10 +115,12 @@ class Reader:
             k: columns.as_covariate(v, k) for k, v in self.find(values, functions, set()).items()
         }
         with evaluating(code):
-            result = self.namespace.environment().eval(code, inner_namespace=used)
+            result = self.namespace.environment().eval(
+                parsing.shielded(code, used), inner_namespace=used
+            )
             if np.shape(result) != (len(self.frame),):
                 raise DataError(f"The response {code} must give one value for each row.")
-        series = columns.as_series(result).set_axis(self.frame.index)
+        series = as_series(result).set_axis(self.frame.index)
         undefined = series.isna().to_numpy()
         for column in used.values():
             undefined = undefined & column.notna().to_numpy()
@@ -106,11 +137,14 @@ class Reader:
             found |= self.find(formula.values, formula.functions, formula.bare)
         check_calendars(found, formulas)
         return {
-            name: columns.as_covariate(
-                column, name, all(name in f.labels for f in formulas if name in f.values)
-            )
+            name: columns.as_covariate(column, name, is_label(name, formulas))
             for name, column in found.items()
         }
+
+
+def is_label(name: str, formulas: Iterable[RightSide]) -> bool:
+    """Say whether a column only stands in ``C()``."""
+    return all(name in side.labels for side in formulas if name in side.values)
 
 
 def check_calendars(found: Columns, formulas: Iterable[RightSide]) -> None:
@@ -127,40 +161,40 @@ def check_calendars(found: Columns, formulas: Iterable[RightSide]) -> None:
 
 def array_columns(endog: Any, least: int = 1) -> tuple[list[tuple[str, Any]], pd.DataFrame | None]:
     """The named columns of an array constructor's input, and its table if it has labels."""
-    if isinstance(endog, list | tuple) and endog and all(isinstance(x, pd.Series) for x in endog):
-        endog = pd.concat(endog, axis=1)
+    source, endog = endog, as_pandas(endog)
     if isinstance(endog, list | tuple | range):
         try:
             numeric = np.array(endog)
         except ValueError:
             raise DataError("The rows of the data differ in length. Pad them with NaN.") from None
         endog = numeric if numeric.dtype.kind in "fiu" else np.array(endog, dtype=object)
-    if isinstance(endog, np.ndarray) and endog.dtype.names is None:
+    if isinstance(endog, np.ndarray):
         if endog.ndim == 1 or endog.shape[1:] == (1,):
             return [("y", endog.reshape(-1))], None
         if endog.ndim == 2:
             return [(f"y{j + 1}", column) for j, column in enumerate(endog.T)], None
         raise DataError(f"The data must have one or two axes, not {endog.ndim}.")
-    if len(getattr(endog, "shape", ())) == 1 and not isinstance(endog, np.ndarray):
-        series = columns.as_series(endog)
-        endog = series.to_frame("y" if series.name is None else series.name)
-    frame = columns.as_frame(endog)
+    if isinstance(endog, pd.Series):
+        endog = endog.to_frame("y" if endog.name is None else endog.name)
+    frame = endog
     responses = list(frame.attrs.get("columns", ())) if "extremes" in frame.attrs else []
     if responses and len(responses) < least and frame.attrs["extremes"] == "peaks":
         frame = frame.drop(columns=list(PEAK_DETAILS), errors="ignore")
     elif responses and set(responses) <= set(frame.columns):
         frame = frame[responses]  # the output of block_extremes or peaks has further columns
+    else:
+        frame = measured(frame, source)
     hint = columns.misread_hint([str(name) for name in frame.columns])
     if hint and (frame.index.dtype.kind == "O" or frame.iloc[:, 0].dtype.kind == "O"):
         raise DataError(hint)
-    return [(str(name), column) for name, column in frame.items()], frame
+    return [(str(name), column) for name, column in frame.items()], endog
 
 
 def _as_floats(values: Any, name: str, notes: list[str]) -> Array:
     if type(values) is np.ndarray and values.dtype.kind in "fiu":
         columns.refuse_infinite(values, name, None)
         return values
-    series = columns.tidy(columns.as_series(values))
+    series = columns.tidy(as_series(values))
     if series.dtype.kind == "m":
         notes.append(f"The durations in {name!r} are in seconds here.")
     return columns.as_numbers(series, name)
@@ -266,8 +300,8 @@ def prepare(
         texts = [endog.formulas] if isinstance(endog.formulas, str) else endog.formulas
         if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
             raise DataError("Give a formula such as 'level ~ year', or a list of them, first.")
-        frame = columns.as_frame(endog.data)
-        reader = Reader(frame, endog.scope)
+        frame = as_frame(endog.data)
+        reader = Reader(frame, endog.scope, [*texts, *(side.text for side in sides.values())])
         parts = [parsing.split(text) for text in texts]
         named: list[tuple[str, Any]] = [reader.response(left) for left, _ in parts]
         sides.update({j: parsing.right_side(right) for j, (_, right) in enumerate(parts)})
@@ -338,7 +372,18 @@ def prepare(
     doubts = [m for j, n in enumerate(names) for m in screen(values[:, j], n, index, outliers)]
     for name, column in data.covariates.items():
         if column.dtype.kind == "f":
-            doubts += screen(column.to_numpy(), name, index, outliers=False)
+            doubts += screen(column.to_numpy(), name, index, response=False)
+        doubts += screen_categories(column, name, is_label(name, sides.values()))
+    doubts += dict.fromkeys(doubt for side in sides.values() for doubt in side.doubts)
+    for keyword, column in extras.items():
+        doubts += alike_labels(column.dropna().unique(), keyword) if column.dtype == object else []
+    if frame is not None and not isinstance(endog, FormulaInput):
+        doubts += [
+            f"Column {name!r} holds the years or the numbers of the rows, and was fitted as a "
+            "response. Select the measured columns, or make this one the index."
+            for name, column in zip(names, values.T, strict=True)
+            if (len(names) > 1 or is_label_name(name)) and labels_rows(name, column)
+        ]
     if frame is not None and _split_at_decimal_comma(frame):
         doubts.append(
             f"Column {names[0]!r} and its index look like the two halves of numbers with decimal "

@@ -1,34 +1,94 @@
-"""Spot values that are valid numbers and probably not measurements."""
+"""Spot values and labels that are valid, and probably not what was meant."""
 
 from __future__ import annotations
 
+import re
+import unicodedata
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._typing import Array
 from ..errors import listing
+from .containers import holds_times
 
 _CODES = (9, 9.9, 9.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 _FILL_VALUES = (32767, 32768, 65535, 1e20, 1e30, 9.96921e36)
 SUSPECTS = {float(f"{code:.6g}") for code in _CODES + _FILL_VALUES}
+#: The most outliers, and the most different codes, that are looked for at each end.
 MOST_OUTLIERS = 3
+#: No repeated value is a code unless it is this many ranges of the rest away, or alone negative.
+LEAST_GAP = 0.5
+
+_MONTH = (
+    "(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    "|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)"
+)
+#: The start of a date in text.
+DATE = re.compile(
+    rf"\s*(?:\d{{1,4}}[-/.]\d\d?[-/.]\d|\d{{4}}[-/]\d\d?\s*$|\d\d?/\d{{4}}\s*$"
+    r"|\d{4}[-_ :]?[MQWHS]\d\d?\s*$|[QH]\d[-_ /]?\d{4}\s*$"
+    rf"|\d{{4}}[-_. /]*{_MONTH}\b"
+    rf"|(?:\d\d?[-. ]*)?{_MONTH}[-. ]*\d\d?(?:\d\d|,? \d{{4}})?\b)",
+    re.IGNORECASE,
+)
+#: A year that text names, as "1971/1972", "WY1971" or "winter 1971" do.
+_YEAR = re.compile(
+    r"(?i)\s*(?:[whf]y|(?:water )?year|winter|summer|season)?[ _]?(?:1[5-9]|2[0-2])\d\d"
+    r"(?:\s*[-/\u2013_]\s*\d\d(?:\d\d)?)?\s*"
+)
+_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|level_0")
+_YEAR_NAME = re.compile(r"(?i)\s*((water|hydro)[ _.]?)?(years?|yr|yyyy)\s*")
 
 
-def _is_code(values: Array, edge: float) -> bool:
-    """Whether the largest or smallest value is a customary code that stands apart."""
-    if float(f"{abs(edge):.6g}") not in SUSPECTS:
+def _is_listed(value: float) -> bool:
+    return float(f"{abs(value):.6g}") in SUSPECTS
+
+
+def _is_code(edge: float, repeats: int, rest: Array, counts: Array, response: bool) -> bool:
+    """Whether a value stands apart from the distinct ``rest``, which are sorted away from it."""
+    if counts.sum() < 5 or len(rest) < 2:
         return False
-    rest = values[values != edge]
-    if len(rest) < 5 or (low := rest.min()) == (high := rest.max()):
+    gap = abs(edge - rest[0]) / abs(rest[-1] - rest[0])
+    negative = edge < 0 <= min(rest[0], rest[-1])
+    if _is_listed(edge) and abs(edge) >= 10:
+        return bool(
+            gap > (1 if repeats == 1 else 0.5) or negative or (abs(edge) > 900 and repeats > 2)
+        )
+    if repeats == 1 or len(rest) < 3:
         return False
-    repeats = len(values) - len(rest)
-    gap = max(low - edge, edge - high) / (high - low)
-    if abs(edge) < 10:
-        return bool(repeats > 1 and gap > 1 and len(np.unique(rest)) > 9)
-    return bool(
-        gap > (1.0 if repeats == 1 else 0.5) or edge < 0 <= low or (abs(edge) > 900 and repeats > 2)
-    )
+    if negative and response and abs(edge - rest[0]) > 5 * np.diff(rest[:20]).mean():
+        return True
+    if len(rest) < 10 or np.median(counts[:5]) >= repeats:  # counts, held readings or heights
+        return bool(
+            gap > (4 if response else 50) or (_is_listed(edge) and gap > 1 and len(rest) > 9)
+        )
+    return bool(gap > (LEAST_GAP if repeats > 2 else 1))
+
+
+def _codes(present: Array, response: bool) -> list[float]:
+    """The likely codes. One would hide another, so all suspects are set aside and tried in turn."""
+    ends = (present.min(), present.max())
+    if not any(_is_listed(edge) or np.count_nonzero(present == edge) > 1 for edge in ends):
+        return []
+    values, counts = np.unique(present, return_counts=True)
+    most = min(MOST_OUTLIERS, max((len(values) - 3) // 2, 1))
+    aside = []
+    for step in (1, -1):
+        outer = zip(values[::step][:most], counts[::step], strict=False)
+        aside.append(int(np.cumprod([count > 1 or _is_listed(x) for x, count in outer]).sum()))
+    while True:
+        size, before = len(values) - sum(aside), list(aside)
+        for end, step in enumerate((1, -1)):
+            own, seen, j = values[::step], counts[::step], aside[end]
+            rest = slice(j, len(values) - aside[1 - end])
+            if j and not _is_code(own[j - 1], seen[j - 1], own[rest], seen[rest], response):
+                aside[end] -= 1
+                break
+        if aside == before:
+            return [*values[: aside[0]], *values[aside[0] + size :]]
 
 
 def _outliers(values: Array, low: float, high: float, upper: bool) -> float | None:
@@ -54,28 +114,21 @@ def _outliers(values: Array, low: float, high: float, upper: bool) -> float | No
     return cut
 
 
-def screen(values: Array, name: str, index: Any, outliers: bool = True) -> list[str]:
+def screen(
+    values: Array, name: str, index: Any, outliers: bool = True, response: bool = True
+) -> list[str]:
     """Return a message for each likely missing-value code or gross outlier in a column."""
-    low, high = values.min(), values.max()
-    present = values
-    if np.isnan(low):
-        present = values[~np.isnan(values)]
-        low, high = present.min(), present.max()
+    present = values[~np.isnan(values)] if np.isnan(values.min()) else values
 
     def rows(mask: Array) -> str:
         return listing(np.flatnonzero(mask) if index is None else index[mask])
 
-    messages = []
-    for edge in (low, high):
-        # A code at the other end would hide this one by stretching the range.
-        other = high if edge == low else low
-        masked = float(f"{abs(other):.6g}") in SUSPECTS
-        if _is_code(present[present != other] if masked else present, edge):
-            messages.append(
-                f"Column {name!r} is {edge:g} in rows {rows(values == edge)}, which looks like a "
-                "missing-value code and was fitted as data. If it is a code, replace it by NaN."
-            )
-    if messages or not outliers or low == high:
+    messages = [
+        f"Column {name!r} is {code:g} in rows {rows(values == code)}, which looks like a "
+        "missing-value code and was fitted as data. If it is a code, replace it by NaN."
+        for code in _codes(present, response)
+    ]
+    if messages or not (outliers and response) or (low := present.min()) == (high := present.max()):
         return messages
     for upper in (True, False):
         cut = _outliers(present, low, high, upper)
@@ -85,4 +138,60 @@ def screen(values: Array, name: str, index: Any, outliers: bool = True) -> list[
                 f"{rows(values > cut if upper else values < cut)}, which drives the fit. Check "
                 "it against the source."
             )
+    return messages
+
+
+def is_label_name(name: Any) -> bool:
+    """Say whether a column's name is that of years, or of an index that was saved to a file."""
+    return bool(_INDEX_NAME.fullmatch(str(name)) or _YEAR_NAME.fullmatch(str(name)))
+
+
+def labels_rows(name: Any, values: Array) -> bool:
+    """Say whether a column holds the rows' years or their numbers, and no measurements."""
+    if _INDEX_NAME.fullmatch(str(name)):
+        return True
+    if values.dtype.kind not in "fiu" or len(values := values[np.isfinite(values)]) < 2:
+        return False
+    if _YEAR_NAME.fullmatch(str(name)) and (np.all(values % 1 == 0) or values.min() > 1000):
+        return True
+    steps = np.diff(np.sort(values)) if len(values) >= 10 and not np.any(values[:10] % 1) else [0]
+    yearlike = values.min() > 1500 and values.max() < 2500 and np.all(np.diff(values) > 0)
+    return bool(np.all(np.equal(steps, 1)) or (yearlike and np.median(steps) == 1))
+
+
+def alike_labels(labels: Any, name: Any) -> Iterator[str]:
+    """Yield a message if some of the distinct ``labels`` differ only in spaces or case."""
+    if labels.dtype.kind != "O":
+        return
+    alike: dict[str, list[Any]] = {}
+    for label in sorted(labels, key=str):
+        text = unicodedata.normalize("NFKC", str(label)).casefold()
+        alike.setdefault(re.sub(r"[\s\u200b\ufeff]", "", text), []).append(label)
+    if twins := [" and ".join(map(repr, same)) for same in alike.values() if len(same) > 1]:
+        yield (
+            f"The labels of {name!r} include some that differ only in spaces or case, and count as "
+            f"different: {listing(twins, 3)}. If they are the same, join them, as with "
+            f"data[{name!r}].astype('string').str.replace(r'\\s', '', regex=True).str.upper()."
+        )
+
+
+def screen_categories(column: pd.Series, name: str, meant: bool) -> list[str]:
+    """Return the doubts about a covariate's categories. ``meant`` says that it stands in C()."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return []
+    labels = column.cat.categories
+    messages = list(alike_labels(labels, name))
+    dated = [x for x in labels if isinstance(x, str) and (DATE.match(x) or _YEAR.fullmatch(x))]
+    if not meant and (holds_times(labels) or 2 * len(dated) > len(labels)) and len(labels) > 3:
+        way = f"pd.to_datetime(data[{name!r}].astype(str))"
+        if (
+            all(map(_YEAR.fullmatch, dated))
+            and len({re.sub(r"\D", "", x)[:4] for x in dated}) == len(dated) > 0
+        ):
+            way = f"data[{name!r}].str.extract(r'(\\d{{4}})', expand=False).astype(float)"
+        messages.append(
+            f"Column {name!r} holds times, such as {str(labels[0])!r}, as {len(labels)} categories "
+            f"with a parameter each. For a trend, convert it with {way}. If categories are meant, "
+            "wrap it in C()."
+        )
     return messages

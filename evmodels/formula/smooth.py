@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from .._typing import Array
 from ..errors import DataError, check_between, check_count
+from .sizes import check_design
 
 MAX_BASIS = 200
 
@@ -35,6 +36,7 @@ class Smooth:
     ) -> None:
         self.label = label
         k = check_count(f"k in {label}", k, 3 if cyclic is None else 4, MAX_BASIS)
+        check_design(label, k, len(x))
         if lam is not None and lam != 0:
             check_between(f"lam in {label}", lam)
         self.lam = lam

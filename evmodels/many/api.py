@@ -7,8 +7,10 @@ from collections import ChainMap
 from typing import Any
 
 from ..errors import DataError
+from ..formula.containers import is_xarray
 from ..inference.uncertainty.bootstrap import check_jobs
 from .panel import Workers
+from .reading import check_used
 from .specification import Specification
 from .tables import fit_columns, fit_groups
 
@@ -46,7 +48,8 @@ def fit_many(
     dim : str, optional
         The dimension along which each cell's series runs; by default ``"time"``.
     covariates : DataFrame, dict or Dataset, optional
-        Covariates that a wide table, an array or an xarray object does not hold itself.
+        Covariates that a wide table, an array or an xarray object does not hold itself. Those
+        with an index are matched to the data by it.
     n_jobs : int, optional
         joblib's number of workers. The result does not depend on it.
     progress : bool
@@ -76,7 +79,8 @@ def fit_many(
     spec, workers = Specification(model, formula, keywords), Workers(n_jobs, progress)
     caller = sys._getframe(1)
     scope = ChainMap(dict(caller.f_locals), caller.f_globals)
-    if hasattr(data, "dims") and hasattr(data, "coords"):
+    check_used(spec, covariates if by is None else None)
+    if is_xarray(data):
         from .grid_results import fit_grid
 
         if by is not None:

@@ -42,8 +42,13 @@ def doubts(sample: Sample, usable: Array) -> Iterator[tuple[Any, str]]:
         response, values = values is sample.y, values[at]
         for i in np.flatnonzero(_worth_screening(layout, values, response)):
             own, labels = values[layout.starts[i] : layout.ends[i]], sample.labels(series[i])
-            for message in screening.screen(own, name, labels, response):
+            for message in screening.screen(own, name, labels, response=response):
                 yield series[i], message
+    spec = sample.spec
+    common = [doubt for side in spec.sides.values() for doubt in side.doubts]
+    for name, example in spec.examples.items():
+        common += screening.screen_categories(example, name, spec.is_label(name))
+    yield from ((i, doubt) for doubt in dict.fromkeys(common) for i in series)
     if sample.threshold is not None:
         repeats, clusters = sample.nobs < sample.rows, CLUSTERS.format("")
         yield from ((i, clusters) for i in np.flatnonzero(usable & repeats & _clustered(sample)))
@@ -88,11 +93,29 @@ def _worth_screening(layout: Ragged, values: Array, outliers: bool) -> Array:
     edges = abs(np.array([low, high]))
     nearest = _CODES[np.searchsorted(_CODES, edges * (1 - 1e-5)).clip(max=len(_CODES) - 1)]
     worth = (abs(edges / nearest - 1) < 1e-5).any(axis=0)
+    worth |= _repeats_far_value(layout, values, low, high)
     if outliers:  # gross ones leave nearly all the rest in one fifth of the range
         fifth = (high - low) / 5
         for far in (values > layout.spread(low + fifth), values < layout.spread(high - fifth)):
             worth |= layout.sum(far.astype(np.int64)) <= screening.MOST_OUTLIERS
     return worth
+
+
+def _repeats_far_value(layout: Ragged, values: Array, low: Array, high: Array) -> Array:
+    """Whether an end is repeated, and the few values there have a wide gap or change their sign."""
+    tied = np.array(
+        [layout.sum((values == layout.spread(x)).astype(np.int64)) > 1 for x in (low, high)]
+    )
+    if not tied.any():
+        return tied[0]
+    lows, highs = [low], [high]
+    for _ in range(screening.MOST_OUTLIERS):
+        lows.append(layout.min(np.where(values > layout.spread(lows[-1]), values, np.inf)))
+        highs.append(layout.max(np.where(values < layout.spread(highs[-1]), values, -np.inf)))
+    gaps = abs(np.diff([lows, highs], axis=1)).max(axis=1)
+    far = np.isfinite(gaps) & (gaps > screening.LEAST_GAP * (highs[-1] - lows[-1]))
+    far[0] |= (low < 0) & (lows[-1] >= 0) & np.isfinite(lows[-1])
+    return (tied & far).any(axis=0)
 
 
 def _clustered(sample: Sample) -> Array:

@@ -2,31 +2,40 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
-from ..errors import SHORT, SHORT_RECORD, DataError, check_limit
+from ..errors import SHORT, SHORT_RECORD, DataError, DataWarning, check_limit, warn
+from ..formula.keywords import sign_of
 from ..inference.batch import Status
 from ..inference.batch.ragged import Ragged
+from ..series import origin
 from . import data_checks, single_fits, status
 from .batched import Sample
 from .panel import Panel, Record, Workers
 from .specification import Specification
 
-#: The most entries in the covariances of all the series, which are held in memory.
-MAX_ENTRIES = 500_000_000
+#: The most series in memory, and the most entries in all their covariances.
+MAX_SERIES, MAX_ENTRIES = 3_000_000, 50_000_000
 
 
 def check_size(spec: Specification, series: int, rows: int) -> None:
     """Refuse data without values, or results that memory could not hold."""
     if not series or not rows:
         raise DataError(f"The data hold {series} series and {rows} rows: there is nothing to fit.")
-    check_limit(
-        "The number of series times the square of the number of parameters",
-        series * len(spec.names or "") ** 2,
-        MAX_ENTRIES,
-        "Use a Dask-backed DataArray, or fit the series in parts.",
-    )
+    remedy = "Use a Dask-backed DataArray, or fit the series in parts."
+    check_limit("The number of series", series, MAX_SERIES, remedy)
+    what = "The number of series times the square of the number of parameters"
+    check_limit(what, series * len(spec.names or "") ** 2, MAX_ENTRIES, remedy)
+
+
+def check_tail(spec: Specification, data: Any) -> None:
+    """Warn of block minima in a model of maxima, and the reverse."""
+    about = origin.described(data, "blocks")
+    if about and spec.univariate and sign_of(about["extreme"]) != spec.sign:
+        warn(f"The data are block {about['extreme']}ima. Check the model.", DataWarning)
 
 
 def fields(spec: Specification) -> dict[str, tuple[type, tuple[str, ...]]]:

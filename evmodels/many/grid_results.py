@@ -13,6 +13,7 @@ import xarray as xr
 from .._typing import Array
 from ..errors import DataError, check_limit, listing
 from ..formula import columns
+from ..formula.containers import as_frame
 from ..inference.uncertainty.methods import COLUMNS
 from ..series.sampling import is_time_index
 from . import fitting, grids, questions, single_fits, status
@@ -33,6 +34,7 @@ def fit_grid(
         raise DataError("Dask's scheduler runs a Dask-backed grid. Leave n_jobs out, or load it.")
     cells = int(np.prod(list(grid.sizes.values())))
     fitting.check_size(spec, min(cells, 1) if grid.lazy else cells, len(grid.layout.like.index))
+    fitting.check_tail(spec, data)
     record = grids.fit(spec, grid, Workers() if grid.lazy else workers)
     res = GridResults(spec, record, workers, grid)
     if not grid.lazy:
@@ -163,9 +165,7 @@ class GridResults(ManyResults):
             isinstance(newdata, Mapping) and not any(map(np.ndim, newdata.values()))
         )
         size = next((x.size for x in extra.values()), 1)
-        frame = (
-            pd.DataFrame(newdata, range(size)) if scalars else columns.as_frame(newdata, "newdata")
-        )
+        frame = pd.DataFrame(newdata, range(size)) if scalars else as_frame(newdata, "newdata")
         if not len(frame) or (extra and len(frame) != size):
             raise DataError("The variables of newdata must have the same rows, and at least one.")
         names = [*frame.columns, *filter(None, frame.index.names)]

@@ -13,6 +13,7 @@ import xarray as xr
 from .._typing import Array
 from ..errors import DataError, listing, suggest
 from ..formula import parsing
+from ..formula.containers import series_in_chunks, without_bounds
 from ..series import origin
 from . import fitting, single_fits
 from .panel import Panel, Record, Workers
@@ -79,11 +80,7 @@ class Grid:
 
 def _whole(x: xr.DataArray, dim: Any) -> xr.DataArray:
     """Put each series in one chunk; copy what is in memory, as results outlive the user's array."""
-    if x.chunks is None:
-        return x.copy()
-    if len(x.chunksizes.get(dim, ())) > 1:
-        return x.chunk({name: -1 if name == dim else "auto" for name in x.dims})
-    return x
+    return x.copy() if x.chunks is None else series_in_chunks(x, dim)
 
 
 def check_aligned(*arrays: xr.DataArray) -> None:
@@ -99,6 +96,7 @@ def check_aligned(*arrays: xr.DataArray) -> None:
 
 def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) -> Grid:
     """Find the variables that the specification names, without computing any that is lazy."""
+    data = without_bounds(data) if isinstance(data, xr.Dataset) else data
     dims = list(data.dims)
     if dim is None and "time" not in dims:
         raise DataError(f"Name the dimension along which the series run in dim=: {listing(dims)}.")
@@ -142,7 +140,8 @@ def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) 
     index = data.get_index(dim)
     table = pd.DataFrame({k: x.to_numpy() for k, x in used.items() if k not in own}, index)
     if plain is not None:
-        table = join_covariates(table, plain, dim in data.coords)
+        keys = {k: x.to_numpy() for k, x in data.coords.items() if x.dims == (dim,) and k != dim}
+        table = join_covariates(spec, table, plain, pd.DataFrame(keys, index), dim in data.coords)
     if absent := [
         n for n in spec.response_variables if n not in {*used, *scope, *parsing.PROVIDED}
     ]:

@@ -12,7 +12,7 @@ from .._typing import Array
 from ..errors import (
     DataError,
     KeywordError,
-    check_between,
+    check_alpha,
     check_choice,
     held_warnings,
     listing,
@@ -26,7 +26,7 @@ from .panel import Panel, Record, Workers, filled
 from .specification import Specification, seeded
 
 #: The most answers that are held in memory at once.
-MAX_ANSWERS = 100_000_000
+MAX_ANSWERS = 20_000_000
 #: For each method of the results, what its values are called.
 _AXES = {"return_level": "period", "return_period": "level", "conf_int": "param", "predict": ""}
 
@@ -49,7 +49,7 @@ class Question:
 
     def __post_init__(self) -> None:
         self.rule = Recurrence.of(self.recurrence)
-        check_between("alpha", self.alpha, 0, 1)
+        check_alpha(self.alpha)
         if self.spec.univariate and self.method is not None:
             check_choice("method", self.method, ("profile", "delta", "wald", "bootstrap"))
         if self.batched and self.options:

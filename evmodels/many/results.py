@@ -286,7 +286,7 @@ class ManyResults:
             tables.append(
                 spread.assign(**{"median std err": errors.reindex(range(len(spread))).array})
             )
-        notes = [
+        notes = spec.notes + [
             f"{word}, in the first such series: {reason}"
             for word, reason in counts["reason"].drop("ok", errors="ignore").items()
         ]

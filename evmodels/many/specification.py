@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import copy
 import inspect
 import numbers
 from collections.abc import Mapping
@@ -25,6 +26,7 @@ from ..formula import Design, FormulaInput, parsing
 from ..formula.design import Columns, Terms, evaluating
 from ..formula.keywords import check_level, sign_of
 from ..formula.parsing import Namespace, RightSide
+from ..formula.reading import is_label
 from ..inference import batch
 from ..inference.uncertainty.bootstrap import generator
 from ..models.block import BlockModel
@@ -72,6 +74,8 @@ class Specification:
             if name not in known:
                 hint = suggest(name, [*known, "by", "dim", "covariates", "n_jobs", "progress"])
                 raise KeywordError(f"fit_many({model.__name__}) has no keyword {name!r}. {hint}")
+        copied = dict | list | np.ndarray | pd.Series  # a lazy grid reads them later
+        given = {k: copy.deepcopy(v) if isinstance(v, copied) else v for k, v in given.items()}
         self.keywords = seeded({k: v for k, v in given.items() if k in build})
         self.options = seeded({k: v for k, v in given.items() if k not in build})
         self._plain = all(
@@ -100,6 +104,8 @@ class Specification:
         self.predicted: list[str] | None = None
         #: The columns from which ``per_year`` and ``years`` are read, if each series has its own.
         self.own_columns: dict[str, str] = {}
+        #: What the summary must say of how the data were read.
+        self.notes: list[str] = []
 
     def find_threshold(self, columns: Any) -> None:
         """Tell ``threshold="auto"`` from the name of one of the data's columns."""
@@ -185,7 +191,7 @@ class Specification:
 
     def is_label(self, name: str) -> bool:
         """Whether a column only stands in ``C()``."""
-        return all(name in side.labels for side in self.sides.values() if name in side.values)
+        return is_label(name, self.sides.values())
 
     def learn(self, covariates: Columns, attrs: Mapping[Any, Any]) -> None:
         """Given some rows of the covariates, choose the solver and check what can be checked."""
@@ -196,7 +202,7 @@ class Specification:
         if len(self.lefts) > 1:
             raise DataError(f"{self.model.__name__} takes one formula, not {len(self.lefts)}.")
         self.sign = self.model._sign
-        if "extreme" in self.keywords:
+        if self.keywords.get("extreme") is not None:
             self.sign = sign_of(self.keywords["extreme"])
         self.distribution: Distribution = GPD.distribution
         if issubclass(self.model, BlockModel):

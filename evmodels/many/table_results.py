@@ -12,6 +12,7 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, check_limit, listing, suggest
 from ..formula import columns
+from ..formula.containers import as_frame
 from . import questions, single_fits, status
 from .batched_answers import OWN_LEVEL
 from .panel import Panel, Workers
@@ -66,7 +67,7 @@ class TableResults(ManyResults):
         return single_fits.fit_one(self._spec, self._panel.frame(at.item()))
 
     def _new_rows(self, newdata: Any) -> Panel:
-        frame = pd.DataFrame(index=[0]) if newdata is None else columns.as_frame(newdata, "newdata")
+        frame = pd.DataFrame(index=[0]) if newdata is None else as_frame(newdata, "newdata")
         if not len(frame):
             raise DataError("newdata has no rows.")
         names = [*frame.columns, *filter(None, frame.index.names)]

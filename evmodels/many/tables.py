@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,8 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, DataWarning, listing, warn
 from ..formula import columns, parsing
-from ..formula.keywords import sign_of
+from ..formula.containers import as_frame, as_series, with_labels
+from ..formula.screening import alike_labels, is_label_name, labels_rows
 from ..inference.batch import Status
 from ..series import origin
 from ..series.dates import date_columns
@@ -35,9 +37,7 @@ def fit_groups(
     spec: Specification, data: Any, by: Any, scope: Mapping[str, Any], workers: Workers
 ) -> TableResults:
     """Fit each group of rows."""
-    frame = (
-        data.to_frame(data.name or "y") if isinstance(data, pd.Series) else columns.as_frame(data)
-    )
+    frame = data.to_frame(data.name or "y") if isinstance(data, pd.Series) else as_frame(data)
     by = by if isinstance(by, list) else [by]
     if not by or not all(map(pd.api.types.is_hashable, by)):
         raise DataError("by must be the name of a column, or a list of names.")
@@ -51,7 +51,8 @@ def fit_groups(
     sizes, order = groups.size(), np.argsort(groups.ngroup().to_numpy(), kind="stable")
     others = [*by, *spec.variables, *spec.named_columns, *date_columns(frame)]
     responses = origin.described(frame).get("columns", frame.columns)
-    spec.name_responses([name for name in responses if name not in others])
+    spec.name_responses([x for x in responses if x not in others and not is_label_name(x)])
+    _read_tail(spec, frame, spec.responses)
     named = frame.rename(columns={c: str(c) for c in frame.columns if not isinstance(c, str)})
     found = _helpers(frame) | read_columns(spec, named, scope)
     own = {name: pd.Series(column.array[order]) for name, column in found.items()}
@@ -63,7 +64,36 @@ def fit_groups(
         index = index.droplevel([name for name in by if name in index.names])
     panel = Panel(sizes.to_numpy(), own, None, index, _description(frame))
     spec.learn({name: own[name] for name in spec.variables if name in own}, panel.attrs)
+    levels = (sizes.index.unique(j) for j in range(len(by)))
+    for doubt in (x for name, own in zip(by, levels, strict=True) for x in alike_labels(own, name)):
+        warn(doubt, DataWarning)
+        spec.notes.append(doubt)
     return _fit(spec, panel, sizes.index, workers, {}, by)
+
+
+def _read_tail(spec: Specification, frame: pd.DataFrame, names: list[str]) -> None:
+    """Give a threshold model the tail of a table of peaks."""
+    extreme = inspect.signature(spec.model).parameters.get("extreme")
+    if origin.described(frame, "peaks") and extreme is not None and extreme.default is None:
+        spec.keywords["extreme"] = origin.extreme_of(frame, names, spec.keywords.get("extreme"))
+
+
+@np.errstate(invalid="ignore")
+def _row_labels(frame: pd.DataFrame) -> list[Any]:
+    """The columns of a wide table that hold its rows' years or numbers."""
+    numeric = np.array([dtype.kind in "fiu" for dtype in frame.dtypes], dtype=bool)
+    start = frame.iloc[:10, numeric].to_numpy(float, na_value=np.nan)
+    worth = np.array([is_label_name(name) for name in frame.columns], dtype=bool)
+    ordered = np.sort(start, axis=0)
+    worth[numeric] |= np.all(
+        (start % 1 == 0) & (np.diff(ordered, axis=0, prepend=-np.inf) > 0), axis=0
+    )
+    found = [
+        j
+        for j in np.flatnonzero(worth)
+        if labels_rows(frame.columns[j], columns.tidy(frame.iloc[:, j]).to_numpy())
+    ]
+    return list(frame.columns.to_flat_index()[found])
 
 
 def _helpers(frame: pd.DataFrame) -> dict[str, pd.Series]:
@@ -95,20 +125,32 @@ def fit_columns(
             "A list could hold the series as its rows or as its columns. Give an array with a "
             "column for each series, or a dict of series."
         )
-    if isinstance(data, Mapping) and not spec.variables:  # the series may differ in length
-        data = {name: columns.as_series(values) for name, values in data.items()}
-    frame = columns.as_frame(data)
+    labelled = isinstance(data, pd.DataFrame | pd.Series)
+    if isinstance(data, Mapping):
+        labelled = any(isinstance(with_labels(x), pd.Series) for x in data.values())
+        if not spec.variables:  # the series may differ in length
+            data = {name: as_series(values) for name, values in data.items()}
+    if isinstance(data, np.ndarray) and data.ndim == 2:  # before it is copied
+        fitting.check_size(spec, data.shape[1], len(data))
+    frame = as_frame(data)
     if hint := columns.misread_hint([str(name) for name in frame.columns]):
         raise DataError(hint)
     headers = frame.columns.to_flat_index()
     names = [*spec.variables, *spec.named_columns, origin.BLOCK_START, *date_columns(frame)]
+    if not isinstance(data, np.ndarray) and (
+        rest := [x for x in _row_labels(frame) if x not in names]
+    ):
+        spec.notes.append(f"Not fitted, as labels of the rows: {listing([repr(x) for x in rest])}.")
+        names += rest
     table = frame.loc[:, headers.isin(names)].set_axis(headers[headers.isin(names)], axis=1)
     if covariates is not None:
-        labelled = isinstance(data, pd.DataFrame | pd.Series)
-        table = join_covariates(table, covariates, labelled)
+        table = join_covariates(
+            spec, table, covariates, table, labelled or frame.index.name is not None
+        )
     responses = origin.described(frame).get("columns", headers)
     series = frame.loc[:, headers.isin(responses) & ~headers.isin(names)]
     spec.name_responses(["y"])
+    _read_tail(spec, frame, list(map(str, series.columns)))
     response = [name for name in spec.response_variables if not columns.has_column(table, name)]
     response = [name for name in response if name not in {*scope, *parsing.PROVIDED}] or response
     if len(spec.lefts) > 1 or not response or (response[0] != "y" and response[0] in series):
@@ -148,9 +190,7 @@ def _fit(
     by: list[Any],
 ) -> TableResults:
     fitting.check_size(spec, len(panel), len(panel.index))
-    about = origin.described(panel, "blocks")
-    if about and spec.univariate and sign_of(about["extreme"]) != spec.sign:
-        warn(f"The table holds block {about['extreme']}ima. Check the model.", DataWarning)
+    fitting.check_tail(spec, panel)
     record = fitting.fit(spec, panel, workers)
     for i, message in faults.items():
         record["status"][i], record["reason"][i] = Status.INVALID, message

@@ -38,7 +38,8 @@ class BivariatePOT(CensoredLikelihood):
         Or the share of the values that fall short of each threshold, such as 0.95, for a lower
         tail too.
     extreme : {"max", "min"}
-        Whether the tails are the upper or the lower ones.
+        Whether the tails are the upper or the lower ones. The default is those of a table of peaks,
+        and otherwise the upper.
     shape : str
         A formula for the shapes. Each response has its own coefficients.
     dependence, h
@@ -75,7 +76,7 @@ class BivariatePOT(CensoredLikelihood):
         *,
         threshold: Any = None,
         quantile: Any = None,
-        extreme: str = "max",
+        extreme: str | None = None,
         shape: str = "1",
         dependence: str | Mapping[str, str] = "1",
         h: Any = None,

@@ -16,12 +16,13 @@ from ..distributions import rounding
 from ..distributions.margins import Margin, ParetoTail
 from ..errors import DataError, DataWarning, held_warnings, warn
 from ..formula import columns
-from ..formula.keywords import sign_of
+from ..formula.containers import as_frame
 from ..inference.engine import Fit
 from ..inference.rows import Rows
 from ..inference.uncertainty.bootstrap import generator
 from ..inference.uncertainty.profile import Joined
 from ..results import overall
+from ..results.differences import difference, setting
 from ..results.fitted_tail import FittedTail
 from ..results.probability_plots import Part
 from ..results.univariate import UnivariateResults
@@ -52,7 +53,8 @@ class GPD(ThresholdModel):
         The number of rows of ``endog`` in a year, which return levels need. A regular time index
         or the table of :func:`peaks` supplies it.
     extreme : {"max", "min"}
-        Whether the tail is the upper or the lower one.
+        Whether the tail is the upper or the lower one. The default is that of a table of peaks,
+        and otherwise the upper.
     missing : {"drop", "raise"}
     run : str, Timedelta or int, optional
         Exceedances no further apart than this, such as ``"48h"``, are one storm, and only its peak
@@ -88,18 +90,18 @@ class GPD(ThresholdModel):
         shape: str = "1",
         rate: str = "1",
         per_year: float | None = None,
-        extreme: str = "max",
+        extreme: str | None = None,
         missing: str = "drop",
         run: Any = None,
         years: float | None = None,
         resolution: float | None = None,
     ) -> None:
-        self.extreme, self._sign = extreme, sign_of(extreme)
         formulas = {"shape": shape, "rate": rate}
         self._read(
             endog,
             threshold,
             formulas,
+            extreme=extreme,
             run=run,
             per_year=per_year,
             years=years,
@@ -158,9 +160,7 @@ class GPDResults(UnivariateChecks, UnivariateResults):
             quantile = model._quantile
             design = quantile.design.at(*model.record.new_rows(rows.newdata), False)
             return design @ quantile.coef + model._sign * model._moved
-        frame = (
-            pd.DataFrame() if rows.newdata is None else columns.as_frame(rows.newdata, "newdata")
-        )
+        frame = pd.DataFrame() if rows.newdata is None else as_frame(rows.newdata, "newdata")
         for key in (name, "threshold"):
             if columns.has_column(frame, key):
                 levels = columns.as_numbers(columns.get_column(frame, key), key)
@@ -293,15 +293,21 @@ class GPDResults(UnivariateChecks, UnivariateResults):
     def _kin(self) -> type:
         return GPDResults
 
-    def _check_comparable(self, other: Any) -> None:
-        if isinstance(other, GPDResults) and not np.array_equal(
-            np.sort(self.model._excess), np.sort(other.model._excess)
-        ):
-            raise DataError(
-                "The two fits have different thresholds or rows, so their likelihoods are of "
-                "different data. Compare thresholds with evm.select_threshold."
-            )
-        super()._check_comparable(other)
+    def _difference(self, other: Any) -> str:
+        models = ours, theirs = self.model, other.model
+        same = np.array_equal(np.sort(ours._excess), np.sort(theirs._excess))
+        if same and ours._step == theirs._step:
+            return super()._difference(other)
+        levels = ["varying" if model.threshold is None else model.threshold for model in models]
+        return (
+            setting("tails", (ours.extreme, theirs.extreme))
+            or difference(ours.record, theirs.record)
+            or setting("thresholds", levels, "Compare them with evm.select_threshold.")
+            * (not np.array_equal(ours._levels, theirs._levels))
+            or setting("resolutions", (ours._step, theirs._step))
+            or setting("runs", (str(ours.run), str(theirs.run)))
+            or "have different thresholds at some rows, and so fit different data. Use the same."
+        )
 
     def _facts(self) -> list[tuple[str, Any]]:
         model, rows = self.model, self.model.record.nobs

@@ -16,8 +16,9 @@ from ..base.yearly import read_exposure, table_of
 from ..distributions import gpd, rounding
 from ..errors import DataError
 from ..formula import FormulaInput, ModelData, columns, parsing, prepare
-from ..formula.keywords import check_level
+from ..formula.keywords import check_level, sign_of
 from ..formula.reading import labels_of
+from ..formula.sizes import MAX_ENTRIES
 from ..inference.groups import Groups
 from ..series import exposure, origin
 from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN_RATE, is_uneven, repeats
@@ -56,6 +57,7 @@ class ThresholdModel(UnivariateModel):
         threshold: Any,
         formulas: dict[str, str],
         *,
+        extreme: str | None,
         run: Any,
         per_year: float | None,
         years: float | None,
@@ -75,6 +77,8 @@ class ThresholdModel(UnivariateModel):
         extra = {"threshold": threshold} if varies else None
         record = prepare(endog, formulas=formulas, extra=extra, missing=missing, groups=True)
         self.record = self.data = record
+        self.extreme = origin.extreme_of(table, record.names, extreme)
+        self._sign = sign_of(self.extreme)
         if about and not record.others and isinstance(table, pd.DataFrame):
             record.others = labels_of(table, {*record.names}, record.kept)
         infer = partial(exposure.of_rows, storms=run is not None)
@@ -165,8 +169,8 @@ class ThresholdModel(UnivariateModel):
         return margin
 
     def _check_peaks(self, table: Any, levels: Array, inherited: bool) -> None:
-        """Refuse a tail or a threshold for which :func:`peaks` did not keep the data."""
-        about, name = origin.described(table), self.record.names[0]
+        """Refuse a threshold for which :func:`peaks` did not keep the data."""
+        name = self.record.names[0]
         if inherited and not origin.untouched(table, name):
             raise DataError(
                 f"Column {name!r} is not as evm.peaks returned it, so the threshold of the "
@@ -174,7 +178,6 @@ class ThresholdModel(UnivariateModel):
             )
         if not origin.selected(table, name):
             return
-        origin.check_tail(about, self.extreme)
         if np.ndim(used := origin.threshold_of(table, name)):
             used = used.to_numpy()[self.record.kept]
         if used is not None and np.any(self._sign * (levels - used) < 0):
@@ -244,9 +247,13 @@ class ThresholdModel(UnivariateModel):
             return doubts
         if self._varies:
             keys = [key for key in (0, "shape", "threshold") if key in self.record.formulas]
-            designs = (self.record.design(key) for key in keys)
-            known = [self._levels[:, None], *(x.matrix for x in designs if not x.constant)]
-            doubts += [UNEVEN_RATE] * is_uneven(rate.passed / self._odds, known)
+            width = sum(len(self.data.design(key).names) for key in keys if key != "threshold")
+            stride = 1 + 2 * width * self.record.nobs // MAX_ENTRIES  # some rows of a huge record
+            some = np.arange(self.record.nobs) % stride == 0
+            record = self.record if stride == 1 else self.record.take(some)
+            designs = (record.design(key) for key in keys)
+            known = [self._levels[some, None], *(x.matrix for x in designs if not x.constant)]
+            doubts += [UNEVEN_RATE] * is_uneven((rate.passed / self._odds)[some], known)
         return doubts + self._exposure.seasonal_doubts(rate.passed)
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .. import plots
 from .._typing import Array, Figure, Seed
+from ..base.yearly import table_of
 from ..distributions import gpd, rounding
 from ..errors import DataError, check_limit, checks_keywords, listing, warn
 from ..formula import ModelData, prepare
@@ -35,20 +36,24 @@ class _Sample:
     """One column as a sorted upper tail: its values or, given a ``run``, its storms' peaks."""
 
     def __init__(
-        self, data: Any, extreme: str, run: Any, resolution: Any, read: ModelData | None = None
+        self, data: Any, extreme: Any, run: Any, resolution: Any, read: ModelData | None = None
     ) -> None:
-        self.sign, self._resolution = sign_of(extreme), rounding.read_resolution(resolution)
-        read = prepare(data) if read is None else read
+        read, data = prepare(data) if read is None else read, table_of(data)
+        self.sign = sign_of(origin.extreme_of(data, read.names, extreme))
+        self._resolution = rounding.read_resolution(resolution)
         self.name, self.values = read.names[0], np.sort(self.sign * read.endog[:, 0])
         about, self.floor = origin.described(data, "peaks"), -np.inf
         if about and origin.selected(data, self.name):
-            origin.check_tail(about, extreme)
             if (used := origin.threshold_of(data, self.name)) is None or np.ndim(used):
+                excess = " - ".join(
+                    [f"peaks[{self.name!r}]", "peaks['threshold']"][:: int(self.sign)]
+                )
                 raise DataError(
                     "These peaks have a varying threshold. Pass their excesses over it, as in "
-                    f"peaks[{self.name!r}] - peaks['threshold']."
+                    f"{excess}."
                 )
             self.floor = self.sign * used
+            self.values = self.values[self.values > self.floor]  # another column made the rest
         self._storms: tuple[Runs, Array] | None = None
         if run is not None:
             times = origin.times_of(data, read.index, read.kept)
@@ -125,7 +130,7 @@ def mean_residual_life(
     data: Any,
     thresholds: Any = None,
     *,
-    extreme: str = "max",
+    extreme: str | None = None,
     alpha: float = 0.05,
     run: Any = None,
     resolution: float | None = None,
@@ -139,6 +144,7 @@ def mean_residual_life(
     thresholds : list of float, optional
         By default 100, from the median or the peaks' threshold to where five values are left.
     extreme : {"max", "min"}
+        The default is the tail of a table of peaks, and otherwise the upper.
     alpha : float
         The pointwise normal intervals cover ``1 - alpha``.
     run : str, Timedelta or int, optional
@@ -175,7 +181,7 @@ def threshold_stability(
     data: Any,
     thresholds: Any = None,
     *,
-    extreme: str = "max",
+    extreme: str | None = None,
     alpha: float = 0.05,
     run: Any = None,
     resolution: float | None = None,
@@ -220,7 +226,7 @@ def plot_mean_residual_life(
     data: Any,
     thresholds: Any = None,
     *,
-    extreme: str = "max",
+    extreme: str | None = None,
     alpha: float = 0.05,
     ax: Any = None,
     run: Any = None,
@@ -246,7 +252,7 @@ def plot_threshold_stability(
     data: Any,
     thresholds: Any = None,
     *,
-    extreme: str = "max",
+    extreme: str | None = None,
     alpha: float = 0.05,
     ax: Any = None,
     run: Any = None,
@@ -315,7 +321,7 @@ def select_threshold(
     data: Any,
     thresholds: Any = None,
     *,
-    extreme: str = "max",
+    extreme: str | None = None,
     nboot: int = 100,
     rng: Seed = None,
     n_jobs: int | None = None,
@@ -337,6 +343,7 @@ def select_threshold(
         The candidates. By default the 0%, 5%, ..., 95% quantiles of the 2,000 most extreme values,
         so far as they leave 20 exceedances.
     extreme : {"max", "min"}
+        The default is the tail of a table of peaks, and otherwise the upper.
     nboot, rng, n_jobs, progress
         The number of resamples for each candidate, and the other arguments of a bootstrap.
     run : str, Timedelta or int, optional

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,15 @@ from .. import plots
 from .._typing import Array, Figure, Seed
 from .._version import versioned
 from ..base.model import Model
+from ..dependence.arguments import in_batches
 from ..distributions.margins import Margin
 from ..errors import (
     ConvergenceWarning,
     DataError,
     KeywordError,
-    check_between,
+    check_alpha,
     check_choice,
     check_count,
-    check_limit,
     checked,
     suggest,
     warn,
@@ -32,8 +33,6 @@ from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty
 from ..inference.uncertainty.bootstrap import generator, replicate
 from .records import Bootstrap, TestResult
 from .summary import Summary, end_point_note
-
-MAX_SIMULATED = 200_000_000
 
 
 @checked
@@ -338,14 +337,14 @@ class Results:
         """
         self._recall_failure()
         rows, names = self._rows(newdata), self.model.data.names
-        check_limit("nsim times the rows", check_count("nsim", nsim) * len(rows), MAX_SIMULATED)
-        draws = self._simulate(rows, nsim, generator(rng))
+        draw = partial(self._simulate, rows, rng=generator(rng))
+        draws = in_batches(draw, check_count("nsim", nsim), len(rows) * len(names))
         if len(names) == 1:
             samples = pd.RangeIndex(nsim, name="sample")
-            return pd.DataFrame(draws.reshape(nsim, -1).T, rows.index, samples)
+            return pd.DataFrame(draws.reshape(nsim, -1).T, rows.index, samples, copy=False)
         levels = [range(nsim), rows.index.to_flat_index()]
         index = pd.MultiIndex.from_product(levels, names=["sample", rows.index.name])
-        return pd.DataFrame(draws, index, names)
+        return pd.DataFrame(draws, index, names, copy=False)
 
     def _misfit(self) -> float:
         """The statistic of ``gof``."""
@@ -420,7 +419,7 @@ class Results:
         >>> "shape" in res.summary().as_text()
         True
         """
-        tables = self._tables(check_between("alpha", alpha, 0, 1))
+        tables = self._tables(check_alpha(alpha))
         title = f"{type(self.model).__name__} results"
         ends = [end_point_note(tail) for tail in (self._fitted_tails() if self.converged else [])]
         return Summary(title, self._facts(), tables, self._remarks() + [x for x in ends if x])

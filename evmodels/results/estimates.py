@@ -15,7 +15,7 @@ from .._typing import Array, Number
 from ..autodiff import variable
 from ..base.likelihood import LikelihoodModel
 from ..distributions.links import IDENTITY
-from ..errors import DataError, checked
+from ..errors import DataError, check_choice, checked
 from ..inference import newton
 from ..inference.engine import Fit
 from ..inference.uncertainty.methods import boundary_tail, chi2_tail, standard_errors
@@ -161,6 +161,11 @@ class Estimates:
     def _contrast(self, r_matrix: Any) -> tuple[Array, Array, Array]:
         """The estimates, hypothesised values and covariance of some linear combinations."""
         names, values, slopes = self._reported
+        labelled = r_matrix.to_frame().T if isinstance(r_matrix, pd.Series) else r_matrix
+        if isinstance(labelled, pd.DataFrame) and set(labelled.columns) & set(names):
+            for name in labelled.columns:
+                check_choice("r_matrix's column", name, list(names))
+            r_matrix = labelled.reindex(columns=list(names), fill_value=0).to_numpy(float)
         try:
             constraint = patsy.DesignInfo(list(names)).linear_constraint(r_matrix)
         except (patsy.PatsyError, ValueError) as error:

@@ -16,6 +16,7 @@ from ..autodiff import variables
 from ..distributions.links import LOG
 from ..distributions.margins import Margin
 from ..errors import DataError, ExtrapolationWarning, check_limit, warn
+from ..formula.sizes import check_design
 from ..inference.rows import Rows
 from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty, profile
 from ..inference.uncertainty.methods import COLUMNS, standard_errors
@@ -82,6 +83,8 @@ class FittedTail:
         """Pair every row with every one of some values."""
         size = len(self.rows)
         check_limit("The number of rows of the result", size * len(values), MAX_LEVELS)
+        widths = (x.shape[1] for x in self.rows.matrices if x is not None)
+        check_design("the result's formulas", max(widths, default=1), size * len(values))
         return self.take(np.arange(size).repeat(len(values))), np.tile(values, size)
 
     @np.errstate(all="ignore")
@@ -111,7 +114,8 @@ class FittedTail:
         return table
 
     def _level_band(self, hazards: Array, how: Uncertainty) -> Array:
-        chunks = (slice(i, i + _CHUNK) for i in range(0, len(hazards), _CHUNK))
+        size = min(_CHUNK, how.most) if isinstance(how, Draws) else _CHUNK
+        chunks = (slice(i, i + size) for i in range(0, len(hazards), size))
         band = np.hstack([how.band(self.take(at)._level(hazards[at])) for at in chunks])
         if (other := self.cautious) and (known := hazards < other.hazards(other.floor)).any():
             _widen(band, known, other.take(known)._level_band(hazards[known], how))
@@ -119,6 +123,8 @@ class FittedTail:
 
     def return_levels(self, periods: Array, rule: Recurrence, how: Uncertainty) -> pd.DataFrame:
         """Return the table of levels, for a period at each row."""
+        if isinstance(how, Profile):  # draws are taken in parts
+            how.check_count(len(periods))
         hazards, most = rule.hazard(periods), self.hazards(self.floor)
         if (short := hazards > most).any():
             raise DataError(
@@ -138,6 +144,8 @@ class FittedTail:
         The limits are the periods at which the band of the return levels meets the level. The
         delta method's band is symmetric and may bend back, so it is linearised instead.
         """
+        if isinstance(how, Profile):
+            how.check_count(len(levels))
         signed = self.margin.sign * levels
         self.margin.check(signed)
         band = self._hazard_band(signed, how)

@@ -120,6 +120,8 @@ class JointEvents(Results):
         values, rows, flat = self._at_points(points, newdata)
         most = MAX_PROFILES if alpha is not None and isinstance(how, Profile) else MAX_POINTS
         check_limit("The number of points", len(values), most, "Give them in batches.")
+        if alpha is not None:
+            how.check_count(len(values))
         self._law(rows).check(event, values)
         if self._fading:
             warn(self._fading, ExtrapolationWarning)

@@ -24,6 +24,7 @@ from ..inference.uncertainty.deviance import ProfileFailure, walk
 from ..inference.uncertainty.methods import boundary_tail, on_link, standard_errors, stricter
 from ..inference.uncertainty.profile import Joined
 from .base import Results
+from .differences import difference
 from .estimates import Estimates
 from .records import LikelihoodRatio
 from .refits import Refits
@@ -360,15 +361,19 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
     def _check_comparable(self, other: Any) -> None:
         """Raise unless the two likelihoods are of the same data."""
         if not isinstance(other, LikelihoodResults) or other._kin != self._kin:
-            raise DataError(f"Compare with another fit of {type(self.model).__name__}.")
-        ours, theirs = (np.sort(res.model.data.endog, axis=0) for res in (self, other))
-        if not np.array_equal(ours, theirs, equal_nan=True):
+            kind = type(getattr(other, "model", other)).__name__
             raise DataError(
-                f"The two fits are of different data ({self.nobs} and {other.nobs} rows). Fit "
-                "both to the same rows, dropping first any with a missing covariate."
+                f"The likelihoods of {type(self.model).__name__} and {kind} are not of the same "
+                f"things. Compare with another fit of {type(self.model).__name__}."
             )
+        if difference := self._difference(other):
+            raise DataError(f"The two fits {difference}")
         self._recall_failure()
         other._recall_failure()
+
+    def _difference(self, other: Any) -> str:
+        """What keeps two likelihoods of one kind from being of the same data, and the remedy."""
+        return difference(self.model.data, other.model.data)
 
     def _facts(self) -> list[tuple[str, Any]]:
         return [

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from .._typing import Array
-from ..errors import check_between
+from ..errors import check_alpha
 from ..inference.uncertainty.methods import percentiles
 
 
@@ -51,7 +51,7 @@ class Bootstrap:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return percentile intervals, in the columns ``lower`` and ``upper``."""
-        limits = percentiles(self.params, check_between("alpha", alpha, 0, 1))
+        limits = percentiles(self.params, check_alpha(alpha))
         return pd.DataFrame(limits.T, self.params.columns, ["lower", "upper"])
 
     def __repr__(self) -> str:

@@ -1,10 +1,11 @@
-"""statsmodels summaries in which users' text stays text in HTML and LaTeX."""
+"""statsmodels summaries in which users' text stays text in HTML, LaTeX and CSV."""
 
 from __future__ import annotations
 
 import csv
 import html
 import io
+import re
 import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -18,6 +19,7 @@ from statsmodels.iolib.table import SimpleTable
 from ..distributions.margins import Margin
 
 _WIDTH = 78
+_NUMBER = re.compile(r"-(\d+\.?\d*(e[-+]\d+)?|inf)")
 _LATEX = str.maketrans(
     {c: "\\" + c for c in "&%$#_{}"}
     | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\\": r"\textbackslash{}"}
@@ -38,9 +40,15 @@ def number(x: Any, error: float = np.nan) -> str:
     return f"{x:.{digits}g}"
 
 
+def _inert(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    runs = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+    return "'" + cell if runs and not _NUMBER.fullmatch(cell) else cell
+
+
 def _csv(rows: list[list[str]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
     return text.getvalue()
 
 

@@ -15,7 +15,7 @@ from ..base.univariate import UnivariateModel
 from ..distributions.margins import Margin, Parametric
 from ..distributions.rounding import midpoints
 from ..errors import SHORT, SHORT_RECORD, DataError, DataWarning, check_between, check_limit, warn
-from ..formula.columns import as_frame
+from ..formula.containers import as_frame
 from ..formula.keywords import read_numbers
 from ..inference import batch
 from ..inference.rows import Rows

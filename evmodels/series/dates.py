@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -11,26 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..formula.calendars import calendar_of
 from ..formula.columns import tidy
+from ..formula.containers import SAMPLE, holds_times
+from ..formula.screening import DATE
 from .sampling import is_time_index
 
-_MONTH = (
-    "(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
-    "|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)"
-)
-_DATE = re.compile(
-    rf"\s*(?:\d{{1,4}}[-/.]\d\d?[-/.]\d|\d{{4}}[-/]\d\d?\s*$|\d\d?/\d{{4}}\s*$"
-    r"|\d{4}[-_ :]?[MQWHS]\d\d?\s*$|[QH]\d[-_ /]?\d{4}\s*$"
-    rf"|\d{{4}}[-_. /]*{_MONTH}\b"
-    rf"|(?:\d\d?[-. ]*)?{_MONTH}[-. ]*\d\d?(?:\d\d|,? \d{{4}})?\b)",
-    re.IGNORECASE,
-)
 _NAMED_DATE = re.compile(r"(?<![a-z])date(?:time)?(?![a-z])", re.IGNORECASE)
 _YEARS, _MONTHS = {"year", "yr", "yy", "yyyy"}, {"month", "mon", "mn", "mo"}
 _NAMED_TIME = re.compile(r"(?<![a-z])(?:time|t|years?|yr)(?![a-z])", re.IGNORECASE)
-#: Text and numbers are judged by this many of the first rows.
-_SAMPLE = 1000
 
 
 def _fields(data: Any, index: pd.Index) -> Iterator[tuple[Any, pd.Index]]:
@@ -56,15 +43,6 @@ def _candidates(frame: pd.DataFrame) -> list[int]:
         packed = (first > 1e5) & (first % 1 == 0)
         found[numeric] |= packed | ((first >= 1500) & (first < 2500))
     return np.flatnonzero(found).tolist()
-
-
-def _holds_times(values: pd.Index) -> bool:
-    if values.dtype.kind != "O" or isinstance(values, pd.PeriodIndex):
-        return values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex)
-    first = values[:_SAMPLE].dropna()[:1]
-    return bool(
-        len(first) and (isinstance(first[0], datetime.date | pd.Period) or calendar_of(first))
-    )
 
 
 def _as_times(values: pd.Index) -> pd.Index:
@@ -106,10 +84,10 @@ def _years(name: Any, values: pd.Index) -> pd.Series | None:
 
     The year is plain even where the day and the month are not. The index is the rest of each date.
     """
-    distinct = values[:_SAMPLE].dropna().unique()
+    distinct = values[:SAMPLE].dropna().unique()
     if not len(distinct):
         return None
-    if _holds_times(distinct):
+    if holds_times(distinct):
         return pd.Series([getattr(stamp, "year", None) for stamp in distinct])
     if distinct.dtype.kind in "iuf" or _NAMED_DATE.search(str(name)) or str(distinct[0]).isdigit():
         plain = distinct.dtype.kind in "iuf"
@@ -118,9 +96,9 @@ def _years(name: Any, values: pd.Index) -> pd.Series | None:
             if _NAMED_DATE.search(str(name)) and 5000 < numbers.max() < 1e5:
                 return pd.Series(numbers // 365.25)  # a spreadsheet's days
             return _counted(name, numbers) if (years := _packed(numbers)) is None else years
-    if not any(isinstance(x, str) and _DATE.match(x) for x in distinct[:5]):
+    if not any(isinstance(x, str) and DATE.match(x) for x in distinct[:5]):
         return None
-    dated = [x for x in distinct if isinstance(x, str) and _DATE.match(x)]
+    dated = [x for x in distinct if isinstance(x, str) and DATE.match(x)]
     if 2 * len(dated) <= len(distinct):
         return None
     found = (re.search(r"\d{4}", x) or re.search(r"\d+(?= +\d+:|\D*$)", x) for x in dated)
@@ -159,7 +137,7 @@ def times_of(data: Any, index: pd.Index) -> pd.Index:
     """
     if is_time_index(index):
         return index
-    found = [(name, values) for name, values in _fields(data, index) if _holds_times(values)]
+    found = [(name, values) for name, values in _fields(data, index) if holds_times(values)]
     if len(found) == 1 and is_time_index(times := _as_times(found[0][1])):
         return times.rename(found[0][0])
     return index
@@ -210,7 +188,7 @@ def record_times(data: Any, index: pd.Index, runs: Any = None) -> tuple[pd.Index
     for name, values in _fields(data, index):
         if _years(name, values) is not None:
             fault = "that are repeated, incomplete or not the only ones"
-            if not _holds_times(values):
+            if not holds_times(values):
                 fault = "as text" if values.dtype.kind == "O" else "as numbers"
             return index, (
                 f"There are dates {fault} in {_place(data, name)}, so the rows were taken as "

@@ -17,7 +17,7 @@ from ..errors import (
     listing,
     warn,
 )
-from ..formula.columns import as_frame, is_table
+from ..formula.containers import as_frame, as_pandas, is_table, measured
 from ..formula.keywords import for_each
 from ..formula.reading import PEAK_DETAILS
 from .blocks import first_maxima
@@ -121,7 +121,7 @@ def peaks(
             *names,
             *(["threshold"] if isinstance(threshold, str) and threshold in added else []),
         ]
-        others = as_frame(series).drop(columns=own).iloc[clock.order[top]]
+        others = as_frame(as_pandas(series)).drop(columns=own).iloc[clock.order[top]]
         carried = {key: values.array for key, values in others.items() if key != times.name}
     check_free([*names, *carried], list(added))
     result = pd.DataFrame(extremes | added | carried, index=times[top])
@@ -145,8 +145,9 @@ def _read_records(
     """Read the one column, or the several, whose exceedances make the storms."""
     if column is None and isinstance(threshold, Mapping):
         column = list(threshold)
-    elif column is None and is_table(series) and np.shape(threshold) == as_frame(series).shape[1:]:
-        column = list(as_frame(series).columns)
+    elif column is None and np.ndim(threshold) and is_table(table := as_pandas(series)):
+        names = list(measured(as_frame(table), series).columns)
+        column = names if np.shape(threshold) == (len(names),) else None
     if not isinstance(column, list):
         return [Passages(series, threshold, column, extreme, events)]
     if not column or len(set(column)) < len(column):

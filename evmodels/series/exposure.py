@@ -267,10 +267,12 @@ def gap_doubts(clock: Clock, observed: Observed) -> list[str]:
     if observed.kind == "events":
         if clock.repeats or len(clock.sampling.irregular):
             return []
+        bare = np.count_nonzero(observed.steps) / clock.sampling.per_year
         return [
             f"Most values are followed by a gap, so they are taken as a list of events, observed "
             f"for {total / clock.sampling.per_year:.4g} years. State the observed time with "
-            "years=, or pass max_gap=1 if the gaps were not observed."
+            f"years=, which is {bare:.4g} if the gaps were not observed. evm.peaks also takes "
+            "max_gap=1 for that."
         ]
     coarse = observed.steps[observed.steps > max(1.5, 1.05 * clock.day)]
     if observed.kind == "changing" and coarse.sum() > FRAGMENTED * total:

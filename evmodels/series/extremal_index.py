@@ -10,11 +10,12 @@ import pandas as pd
 from .._typing import Array, Seed
 from ..errors import (
     DataError,
-    check_between,
+    check_alpha,
     check_choice,
     check_count,
     checks_keywords,
 )
+from ..formula.containers import as_pandas, with_labels
 from ..inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ..inference.uncertainty.methods import percentiles
 from .passages import Passages
@@ -65,16 +66,16 @@ def extremal_index(
     [0.71, 0.94]
     """
     check_choice("method", method, ("intervals", "runs"))
-    check_between("alpha", alpha, 0, 1)
+    check_alpha(alpha)
     check_count("nboot", nboot, 20, MAX_REPLICATES)
     if run is not None and method == "intervals":
         raise DataError(
             "The intervals estimator has no run length. Drop run, or use method='runs'."
         )
     rng = generator(rng)
-    several = np.ndim(threshold) == 1 and not isinstance(threshold, pd.Series)
+    several = np.ndim(threshold) == 1 and not isinstance(with_labels(threshold), pd.Series)
     table = []
-    for one in threshold if several and len(threshold) != len(series) else [threshold]:
+    for one in threshold if several and len(threshold) != len(as_pandas(series)) else [threshold]:
         record = Passages(series, one, column, extreme)
         rows = record.rows
         if len(rows) < 5:

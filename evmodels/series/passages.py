@@ -14,8 +14,10 @@ from ..errors import (
     listing,
     warn,
 )
-from ..formula.columns import as_frame, get_column, is_table
+from ..formula.columns import get_column
+from ..formula.containers import as_frame, as_pandas, is_table, measured
 from ..formula.keywords import check_level, sign_of
+from ..formula.parsing import right_side
 from ..formula.reading import FormulaInput, prepare
 from .dates import record_times
 from .quantile import Quantile
@@ -29,16 +31,12 @@ class Passages:
         self, series: Any, threshold: Any, column: Any, extreme: str, events: bool = False
     ) -> None:
         self.sign = sign_of(extreme)
-        frame = None
+        source, series, frame = series, as_pandas(series), None
         if column is not None or is_table(series):
             frame = as_frame(series)
-            if column is None and frame.shape[1] != 1:
-                raise DataError(
-                    f"The table has several columns ({listing(frame.columns)}). Name the one "
-                    "to decluster with column=."
-                )
-            series = get_column(frame, frame.columns[0] if column is None else column)
-            series = series if column is None else series.rename(column)
+            if column is None:
+                column = _only_column(measured(frame, source), threshold)
+            series = get_column(frame, column).rename(column)
             threshold = get_column(frame, threshold) if isinstance(threshold, str) else threshold
         if isinstance(threshold, Quantile):
             threshold = _quantile_levels(threshold, series, frame, self.sign)
@@ -60,6 +58,22 @@ class Passages:
                 f"threshold; they run from {read.min():g} to {read.max():g}. Choose a threshold "
                 "inside that range."
             )
+
+
+def _only_column(frame: pd.DataFrame, threshold: Any) -> Any:
+    """The one column that is not the threshold's, nor used by its formula."""
+    used = right_side(threshold.formula).values if isinstance(threshold, Quantile) else ()
+    names = [
+        x
+        for x in frame.columns
+        if x not in used and not (isinstance(threshold, str) and x == threshold)
+    ]
+    if len(names) != 1:
+        raise DataError(
+            f"The table has several columns ({listing(frame.columns)}). Name the one to decluster "
+            "with column=."
+        )
+    return names[0]
 
 
 def _quantile_levels(quantile: Quantile, series: Any, frame: Any, sign: float) -> Array:

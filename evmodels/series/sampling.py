@@ -198,8 +198,9 @@ def sampling_of(order: Array | None, times: Times) -> Sampling:
     if len(repeated):
         raise DataError(
             f"The time index has duplicate stamps: {listing(times.stamps[repeated].unique(), 3)}. "
-            "Keep one row for each, as in data.groupby(level=0).max(), or resample, as in "
-            "data.resample('1h').max(). If the clocks went back, give the index its time zone."
+            "If the clocks went back, give the times their zone. Otherwise make them the index, "
+            "and keep one row for each, as in data.groupby(level=0).max(), or resample, as in "
+            "data.resample('1h').max(). For minima use min()."
         )
     readings = []
     for distances, unit in _clocks(times):

@@ -1,11 +1,12 @@
 """Users' tables, good and bad, through every model."""
 
+import csv
 import io
 import pickle
 import warnings
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -217,6 +218,67 @@ def test_users_text_stays_text(case):
 
 
 @every_model
+@pytest.mark.parametrize("sign", "=+-@")
+def test_names_are_no_spreadsheet_formulas(case, sign):
+    names = {name: f"{sign}SUM({name}1)" for name in ("a", "b", "year")}
+    a, b, year = (f"Q({name!r})" for name in names.values())
+    written = case.fit(clean().rename(columns=names), (a, b), year).summary().as_csv()
+    cells = [cell for row in csv.reader(io.StringIO(written)) for cell in row]
+    assert any(cell.startswith("'" + names["a"]) for cell in cells)
+    assert all(np.isfinite(float(x)) for x in cells if x.startswith(tuple("=+-@")))
+    assert not any(x.startswith("'-") and x[2].isdigit() and " " not in x for x in cells)
+
+
+@every_model
+def test_alpha_as_the_coverage_warns(case):
+    res, new = baseline(case), {"newdata": {"year": 2000}} if case.covariates else {}
+    asks = [res.summary, res.conf_int, partial(res.return_level, 100, **new)]
+    if case.responses == 2:
+        asks.append(partial(res.joint_sf, [4000, 9000], **new))
+    for ask in asks:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("error", evm.DataWarning)
+            with pytest.raises(evm.DataWarning, match="5% interval.*pass alpha=0.05"):
+                ask(alpha=0.95)
+
+
+@with_covariates
+def test_doubtful_covariates_are_named(case):
+    data = clean().assign(site=["x", "y", "x ", "Y"] * (SIZE // 4), half=lambda d: d["year"] // 2)
+    data["winter"] = [f"{year}/{year % 100 + 1}" for year in 1970 + np.arange(SIZE) % 5]
+    data["coded"] = data["year"].mask(data.index < 2, 7777)
+    for right, message in [
+        ("site", "'Y' and 'y', 'x' and 'x '"),
+        ("winter", "'winter' holds times"),
+        ("coded", "'coded' is 7777 in rows 0, 1,"),
+        ("te(year, half)", "not mgcv's smooth"),
+        ("year**2", "For a power"),
+    ]:
+        with pytest.warns(evm.DataWarning, match=message):
+            assert any(message in note for note in case.build(data, right=right).data.notes)
+        if case.responses == 1:
+            with pytest.warns(evm.DataWarning, match=message), warnings.catch_warnings():
+                warnings.simplefilter("ignore", evm.ConvergenceWarning)
+                long = data.assign(gauge=1)
+                res = evm.fit_many(
+                    MODELS[case.name], long, f"a ~ {right}", by="gauge", **case.options
+                )
+            assert res.status.tolist() == ["suspect"]
+
+
+@every_model
+@pytest.mark.parametrize("name", ["year", "Unnamed: 0"])
+def test_row_labels_as_a_response_warn(case, name):
+    table = (
+        clean().rename(columns={"year": name})[[name, "b"][: case.responses]]
+        + [1000, 0][: case.responses]
+    )
+    with pytest.warns(evm.DataWarning, match="years or the numbers of the rows"):
+        MODELS[case.name](table, **case.options)
+
+
+@every_model
 def test_missing_values(case):
     data = clean().astype("Float64").set_axis(pd.Index([f"r{i // 2}" for i in range(SIZE)]))
     data.iloc[[3, 50], 1:] = pd.NA
@@ -300,6 +362,14 @@ def test_hopeless_covariates(case):
         ("infinite", "'infinite' is infinite in rows 9"),
         ("yaer", "Did you mean 'year'"),
         ("s(year, k=100000)", "limit is 200"),
+        ("s(year, twice, k=8)", "gives k twice"),
+        ("s(year, twice)", "is a column"),
+        ("s(year, x=twice)", "gives x twice"),
+        ("Q('year', 'twice')", "one column"),
+        ("C(year):C(twice):C(comma)", "limit is 1,000"),
+        ("bs(year, df=50000)", "limit is 1,000"),
+        ("te(cr(year, df=200), cr(twice, df=200))", "limit is 1,000"),
+        ("*".join(f"I(year + {j})" for j in range(30)), "limit is 1,000"),
     ]:
         with pytest.raises(evm.DataError, match=message):
             case.fit(data, right=right)
@@ -359,8 +429,14 @@ def test_bad_arguments(case):
         (put("a", -9999, [7, 90]), "'a' is -9999 in rows 7, 90,"),
         (lambda d: put("b", 99.0, [7, 9])(put("a", 99.0, [7, 9])(d / 1000)), "99 in rows 7, 9,"),
         (lambda d: put("b", 4.1e5)(put("a", 3.2e5)(d)), "gross outlier.*rows 7,"),
+        (
+            lambda d: d.mask(np.outer(d.index.isin([7, 90]), d.columns != "year"), 88888),
+            "88888 in rows 7, 90,",
+        ),
+        (put("a", -999.25, range(5)), "'a' is -999.25 in rows 0, 1, 2, 3, 4,"),
+        (lambda d: put("a", -77777, [1, 2])(put("a", -88888, [3, 4])(d)), "-77777 in rows 1, 2,"),
     ],
-    ids=["-999", "-9999", "99.0", "outlier"],
+    ids=["-999", "-9999", "99.0", "outlier", "unlisted", "negative", "two codes"],
 )
 def test_suspect_values_are_named(case, change, message):
     data = change(clean())

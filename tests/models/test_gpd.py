@@ -242,7 +242,7 @@ def varying():
         (lambda: evm.GPD([0, 1, 2, 2, 2, 2], 1), "same amount"),
         (lambda: evm.GPD(STORMS, 20), "peaks between"),
         (lambda: evm.GPD(STORMS["rain"] / 10), "Give the threshold"),
-        (lambda: evm.GPD(evm.peaks(-RAIN, -30, extreme="min")), "extreme='min'"),
+        (lambda: evm.GPD(evm.peaks(-RAIN, -30, extreme="min"), extreme="max"), "extreme='min'"),
         (lambda: evm.GPD.from_formula("rain ~ 1", STORMS, rate="exceedances"), "whole record"),
         (lambda: evm.GPD(RAIN, 50).fit().return_level(2), "own period is 3.35"),
         (lambda: evm.GPD(RAIN, 50).fit().design_life_level(0.9, years=1), "own risk"),

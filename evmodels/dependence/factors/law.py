@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..._typing import Array, Seed
 from ...distributions.margins import SCALES
-from ...errors import DataError, check_choice, check_limit
+from ...errors import DataError, check_choice, check_count, check_limit
 from ...inference.uncertainty.bootstrap import generator
-from ..arguments import check_draws, read_array, read_points
+from ..arguments import in_batches, read_array, read_points
 from ..base import plain
 from . import algebra
 
@@ -87,8 +87,9 @@ class FactorLaw:
             The scale of the draws. Each is an increasing function of the others.
         """
         back = SCALES[check_choice("margins", margins, SCALES)][1]
+        n, source = check_count("n", n, 0), generator(rng)
         with np.errstate(all="ignore"):
-            return back(self._sample(check_draws(n, self.dim), generator(rng)))
+            return in_batches(lambda size: back(self._sample(size, source)), n, self.dim)
 
     def chi(self, quantiles: Any = None, form: str = "conditional") -> Any:
         """Return ``P(Y > z | X > z)`` for a pair: in the limit, or with ``z`` at quantiles.
@@ -189,7 +190,7 @@ class FactorLaw:
 
     def _probability(self, function: Callable[[Array], Array], points: Any, margins: str) -> Any:
         forth = SCALES[check_choice("margins", margins, SCALES)][0]
-        levels = read_points(points, "points", self.dim)
+        levels = read_points(points, "points", self.dim, self.names)
         with np.errstate(all="ignore"):
             x = forth(np.where(levels > 0, levels, 0.0).reshape(-1, self.dim))
             size = max(2**18 >> self.dim, 64)

@@ -64,6 +64,7 @@ class Logistic(Family):
 
     parameters = (POWER,)
     partials = staticmethod(norm_partials)
+    _exchangeable = True
     s: float
 
     def __init__(self, s: float, dim: int = 2) -> None:

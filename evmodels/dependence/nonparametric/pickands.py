@@ -15,7 +15,7 @@ from ..._typing import Array, Seed
 from ...errors import (
     DataError,
     DataWarning,
-    check_between,
+    check_alpha,
     check_choice,
     check_count,
     check_limit,
@@ -132,7 +132,7 @@ class Empirical(Dependence):
         rng: Seed,
         progress: bool,
     ) -> pd.DataFrame:
-        alpha = check_between("alpha", alpha, 0, 1)
+        alpha = check_alpha(alpha)
         nboot = check_count("nboot", nboot, int(np.ceil(2 / alpha)) - 1, MAX_REPLICATES)
         estimate = statistic(self)
         check_limit("nboot times the number of results", nboot * len(estimate), 1e8)

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from ... import plots
 from ..._typing import Array, Figure
-from ...errors import DataError, check_between, check_limit, checks_keywords, listing
+from ...errors import DataError, check_alpha, check_between, check_limit, checks_keywords, listing
 from ...formula import prepare
 from ...formula.keywords import signs_of
 from ...inference.uncertainty.methods import normal_band
@@ -203,7 +203,7 @@ def eta(
     sample = _Sample(data, quantiles, MAX_DIM, extreme, missing)
     totals = np.cumsum(-np.log(-np.log(sample.least[::-1])))
     estimate = totals[sample.above - 1] / sample.above + np.log(-np.log(sample.quantiles))
-    alpha = check_between("alpha", alpha, 0, 1)
+    alpha = check_alpha(alpha)
     return sample.table(estimate, *hill_interval(estimate, sample.above, alpha))
 
 

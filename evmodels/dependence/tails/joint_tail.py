@@ -11,7 +11,7 @@ from scipy import special
 from ..._typing import Array, Number, Seed
 from ...errors import DataError, check_between, check_count
 from ...inference.uncertainty.bootstrap import generator
-from ..arguments import check_draws, read_points, read_shares
+from ..arguments import in_batches, read_points, read_shares
 from ..base import plain
 
 #: The smallest coefficient of tail dependence. Independence in ``d`` dimensions has ``1 / d``.
@@ -209,10 +209,14 @@ class JointTail:
         -------
         ndarray, shape (n, dim)
         """
-        n, source = check_draws(n, self.dim, 1), generator(rng)
-        with np.errstate(all="ignore"):
-            directions = self._directions(n, source)
-        return np.exp(directions + self.eta * source.exponential(size=(n, 1)))
+        n, source = check_count("n", n), generator(rng)
+
+        def draw(size: int) -> Array:
+            with np.errstate(all="ignore"):
+                directions = self._directions(size, source)
+            return np.exp(directions + self.eta * source.exponential(size=(size, 1)))
+
+        return in_batches(draw, n, self.dim)
 
     # Shared steps
 

@@ -14,12 +14,12 @@ import pandas as pd
 from scipy import special
 
 from ..._typing import Array
-from ...errors import check_between
+from ...errors import check_alpha
 
 
 def pp_points(probabilities: Array, alpha: float = 0.05) -> pd.DataFrame:
     """Return ``expected``, ``observed``, ``lower`` and ``upper`` for uniforms; NaN is left out."""
-    alpha = check_between("alpha", alpha, 0, 1)
+    alpha = check_alpha(alpha)
     observed = np.sort(probabilities[~np.isnan(probabilities)])
     rank = np.arange(1.0, len(observed) + 1)
     lower = special.betaincinv(rank, rank[::-1], alpha / 2)

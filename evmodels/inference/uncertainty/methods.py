@@ -14,16 +14,18 @@ from scipy import special
 from ..._typing import Array
 from ...autodiff import variable
 from ...distributions.links import IDENTITY, Link
-from ...errors import DataError, check_between, warn
+from ...errors import DataError, check_alpha, check_count, check_limit, warn
 
 COLUMNS = ["estimate", "lower", "upper"]
 #: The lower and the upper side.
 SIDES = (-1, 1)
+#: The most profile intervals in one call, and the most values of all draws that are held at once.
+MAX_PROFILES, MAX_DRAWN = 20_000, 20_000_000
 
 
 def critical(alpha: float, freedom: float = np.inf) -> float:
     """Return the two-sided quantile of the normal distribution, or of Student's."""
-    p = check_between("alpha", alpha, 0, 1) / 2
+    p = check_alpha(alpha) / 2
     return -float(special.ndtri(p) if freedom == np.inf else special.stdtrit(freedom, p))
 
 
@@ -131,7 +133,11 @@ class Uncertainty(ABC):
     inflation = 1.0
 
     def __init__(self, alpha: float, freedom: float = np.inf) -> None:
-        self.alpha, self.freedom = check_between("alpha", alpha, 0, 1), freedom
+        self.alpha, self.freedom = check_alpha(alpha), freedom
+
+    def check_count(self, count: int) -> None:
+        """Refuse to find more intervals at once than this method can."""
+        return None
 
     @abstractmethod
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
@@ -188,6 +194,10 @@ class Profile(Uncertainty):
 
     method = "profile"
 
+    def check_count(self, count: int) -> None:
+        remedy = "Ask for fewer, or use method='delta'."
+        check_limit("The number of profile intervals", count, MAX_PROFILES, remedy)
+
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
         assert quantity.profile is not None
         alpha = stricter(self.alpha, self.inflation**0.5, self.freedom)
@@ -235,6 +245,15 @@ class Draws(Uncertainty):
             raise DataError(
                 f"alpha={alpha:g} needs more resamples. Use nboot={least}, here or in fit()."
             )
+
+    @property
+    def most(self) -> int:
+        """How many quantities may be drawn at once."""
+        return max(MAX_DRAWN // check_count("nboot", self.options["nboot"]), 1)
+
+    def check_count(self, count: int) -> None:
+        remedy = "Ask for fewer at a time."
+        check_limit("At this nboot, the number of intervals", count, self.most, remedy)
 
     def sample(self, resample: Callable[..., Any]) -> Any:
         """Return ``resample(**options)``, which runs once for all the quantities that need it."""

@@ -11,7 +11,7 @@ import pandas as pd
 from ... import plots
 from ..._typing import Array, Figure
 from ...base.model import Model
-from ...errors import DataError, check_between, check_choice, check_count
+from ...errors import DataError, check_alpha, check_between, check_choice, check_count
 from ...formula.keywords import for_each, signs_of
 from ...series.acer_rates import Pool, divide
 from . import arguments, cascade, choice
@@ -199,7 +199,7 @@ class ACER(Model):
         0  1   25.0  0.0055  0.0023  0.0087
         1  2   25.0  0.0049  0.0023  0.0075
         """
-        alpha, interval = check_between("alpha", alpha, 0, 1), self._interval(interval)
+        alpha, interval = check_alpha(alpha), self._interval(interval)
         pool = self._pool(self._signed(self.levels), self.k)
         columns: dict[str, Array] = {}
         for which, name in enumerate(["alpha", "beta", "gamma", "rate"][-len(pool.events) :]):
@@ -238,7 +238,7 @@ class ACER(Model):
            probability  y_given_x
         0         0.54       0.95
         """
-        alpha, interval = check_between("alpha", alpha, 0, 1), self._interval(interval)
+        alpha, interval = check_alpha(alpha), self._interval(interval)
         trials = None if years is None else self._layout.trials(check_between("years", years))
         signed = [np.append(grid, np.inf) for grid in self._signed(self.levels)]
         pool = self._pool(signed, self.k)

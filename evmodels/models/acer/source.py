@@ -14,6 +14,7 @@ import pandas as pd
 from ..._typing import Array
 from ...errors import DataError, check_choice, listing
 from ...formula import ModelData, columns, parsing
+from ...formula.containers import as_frame, as_pandas, measured
 from ...formula.reading import FormulaInput, aligned, prepare
 from ...series.acer_record import Survey, is_dask
 from ...series.dates import record_times
@@ -38,7 +39,7 @@ class Source:
     prepared : ModelData or None
         What the input layer made of these data; None if it has not seen them.
     table : DataFrame or None
-        The table of a formula, in which a column may hold the times.
+        The user's table, in which a column may hold the times.
     """
 
     data: Any
@@ -119,10 +120,15 @@ def read(endog: Any, realizations: Any, missing: str) -> Source:
         source.realizations, source.missing = realizations, missing
         return source
 
-    _refuse_wide(np.shape(endog) if isinstance(endog, np.ndarray | pd.DataFrame) else ())
     frame = table = None
-    if isinstance(endog, FormulaInput):
-        frame = table = columns.as_frame(endog.data)
+    if not isinstance(endog, FormulaInput):
+        if isinstance(given := as_pandas(endog), pd.DataFrame):
+            table = given
+            _refuse_wide(measured(table, endog).shape)
+        elif isinstance(given, np.ndarray):
+            _refuse_wide(given.shape)
+    else:
+        frame = table = as_frame(endog.data)
         endog, column = _without_labels(endog, frame)
         if column is not None:
             if realizations is not None:
@@ -170,7 +176,7 @@ def _refuse_wide(shape: tuple[int, ...]) -> None:
         raise DataError(
             f"ACER takes one or two series, a column each, and got {shape[1]} columns. Select "
             "them. If the columns are realizations of one series, stack them and label the rows: "
-            "long = pd.DataFrame(data).melt(); "
+            "long = pd.DataFrame(data).select_dtypes('number').melt(); "
             "ACER(long['value'], realizations=long['variable'])."
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._typing import Number
 from ...base.pairs import PairModel
-from ...base.yearly import check_extreme, table_of
+from ...base.yearly import read_extreme, table_of
 from ...dependence.families.family import Family
 from ...dependence.families.mixed import AsymmetricMixed
 from ...dependence.families.nadarajah import NadarajahLogistic
@@ -48,17 +48,18 @@ class FamilyModel(PairModel):
         formulas: dict[str, str],
         family: Any,
         dependence: Any,
-        extreme: str,
+        extreme: str | None,
         h: Any,
         **options: Any,
     ) -> None:
-        self.extreme, self._sign = extreme, sign_of(extreme)
         self.family_name, self.family = read_family(family)
         self._held = HELD.get(self.family_name, {})
         self._keys = read_formulas(dependence, self.family)
         for name, key in self._keys.items():
             formulas[key] = dependence if key == "dependence" else dependence[name]
         self.data = prepare(endog, responses=2, formulas=formulas, groups=True, **options)
+        self.extreme = read_extreme(self.data, table_of(endog), extreme)
+        self._sign = sign_of(self.extreme)
         varying = [name for name, key in self._keys.items() if not self.data.formulas[key].constant]
         if self._held.keys() & varying:
             raise DataError(f"family={self.family_name!r} holds {self._held}. Use 'nadarajah'.")
@@ -68,7 +69,6 @@ class FamilyModel(PairModel):
             self.family, self._keys = polygon.SquareMixed, dict.fromkeys("uv", "dependence")
         self._h = box_likelihood.read_widths(h)
         self._smoothed = h is not None or issubclass(self.family, NadarajahLogistic)
-        check_extreme(self.data, table_of(endog), extreme)
 
     @cached_property
     def h(self) -> tuple[float, float] | None:

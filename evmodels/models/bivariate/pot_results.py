@@ -13,7 +13,8 @@ from ... import plots
 from ..._typing import Array, Figure
 from ...dependence.base import Dependence
 from ...distributions import rounding
-from ...errors import DataError, DataWarning, warn
+from ...errors import DataWarning, warn
+from ...results.differences import setting
 from ...results.pairs import PairResults
 from ...series.exceedances import CLUSTERS
 from ..gpd import GPDResults, margin_fit
@@ -144,13 +145,15 @@ class BivariatePOTResults(FamilyResults, PairResults):
         margins = [partial(plot, "margins") for plot in (self.plot_pp, self.plot_qq)]
         return [self.plot_scatter, self.plot_dependence, *margins]
 
-    def _check_comparable(self, other: Any) -> None:
-        super()._check_comparable(other)
-        if not np.allclose(self.model._levels, other.model._levels, rtol=1e-12, atol=0):
-            raise DataError(
-                "The two fits have different thresholds, so their likelihoods are of different "
-                "data. Fit both with the same."
-            )
+    def _difference(self, other: Any) -> str:
+        ours, theirs = self.model, other.model
+        levels = not np.allclose(ours._levels, theirs._levels, rtol=1e-12, atol=0)
+        return (
+            super()._difference(other)
+            or setting("tails", (ours.extreme, theirs.extreme))
+            or setting("resolutions", (ours._steps, theirs._steps))
+            or levels * setting("thresholds", (ours._levels, theirs._levels))
+        )
 
     def _facts(self) -> list[tuple[str, Any]]:
         facts, seen = super()._facts(), self.model._excess > 0

@@ -8,7 +8,7 @@ from scipy import stats
 
 from ..._typing import Array
 from ...dependence.factors.law import FactorLaw
-from ...errors import DataError, check_between, check_choice
+from ...errors import DataError, check_alpha, check_between, check_choice
 
 _DRAWS = 100_000
 
@@ -20,7 +20,7 @@ def by_level(
 
     The envelope takes each of one variable's exceedances to be joint with the model's chance.
     """
-    alpha = check_between("alpha", alpha, 0, 1)
+    alpha = check_alpha(alpha)
     chi, count = law.chi(1 - p), np.maximum(np.round(n * p), 1)
     lower, upper = (stats.binom.ppf(a, count, chi) / count * p for a in (alpha / 2, 1 - alpha / 2))
     both = np.array([observed, chi * p, lower, upper])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Seed
-from ...base.yearly import check_extreme, read_exposure, table_of
+from ...base.yearly import read_exposure, read_extreme, table_of
 from ...dependence.nonparametric.estimators import rank_scores
 from ...dependence.nonparametric.pickands import check_association, check_known_margins
 from ...errors import DataError, check_choice, check_count, listing
@@ -51,7 +51,8 @@ class MaxLinear(FactorModel):
         How levels in the data's units become probabilities: by ranks with a generalised Pareto
         tail, by a fitted GEV, by ranks alone, or as known unit margins.
     extreme : {"max", "min"}
-        Whether large or small values are the extreme ones.
+        Whether large or small values are the extreme ones. The default is the tail of a table
+        of peaks, and otherwise the upper.
     per_year : float, optional
         The number of rows in a year, for return periods. A ``DatetimeIndex`` supplies it, and
         otherwise it is 1 for GEV margins.
@@ -81,7 +82,7 @@ class MaxLinear(FactorModel):
         *,
         quantile: float | None = None,
         margins: str = "gpd",
-        extreme: str = "max",
+        extreme: str | None = None,
         per_year: float | None = None,
         missing: str = "drop",
         run: Any = None,
@@ -90,8 +91,6 @@ class MaxLinear(FactorModel):
         self.kind = check_choice("kind", kind, ("transformed", "inverted", "mixture"))
         self.factors = _sizes(factors, kind)
         self.margins = check_choice("margins", margins, KINDS)
-        self.extreme, self._sign = extreme, sign_of(extreme)
-        self.quantile = 0.0 if quantile is None else read_quantile(quantile, self._sign)
         known = margins in ("exponential", "frechet")
         if known and extreme == "min":
             raise DataError(f"On {margins} margins the large values are extreme. Drop extreme=.")
@@ -104,7 +103,9 @@ class MaxLinear(FactorModel):
                     f"MaxLinear takes no covariates, so the right side for {name!r} must be 1. "
                     "Remove a trend first, for example by passing the residuals of a GEV fit."
                 )
-        check_extreme(data, table_of(endog), extreme)
+        self.extreme = read_extreme(data, table_of(endog), extreme)
+        self._sign = sign_of(self.extreme)
+        self.quantile = 0.0 if quantile is None else read_quantile(quantile, self._sign)
         find = exposure.of_blocks if margins == "gev" else exposure.of_rows
         self._exposure = read_exposure(data, table_of(endog), find, per_year)
         self.nfree = sum(2 * (size - 1) for size in self.factors) + (kind == "mixture")

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._typing import Array, Number
 from ...dependence.joint_law import Event, Hazards, JointLaw
 from ...distributions.links import LOGIT
-from ...errors import DataError, ExtrapolationWarning, check_limit, warn
+from ...errors import DataError, ExtrapolationWarning, warn
 from ...inference.batch import Status
 from ...inference.rows import Rows
 from ...inference.uncertainty import Quantity
@@ -123,7 +123,6 @@ class MaxLinearProbabilities(MaxLinearEstimates, JointEvents):
 
     def _draws(self, event: Event, points: Array, **options: Any) -> Array:
         """An event's probabilities in each resample that has them."""
-        check_limit("The points times nboot", len(points) * options["nboot"], 1e8)
         own = options == self._options
         laws = self._kept_laws if own else list(map(self._refitted_law, self._refits(**options)))
         fits, levels = self._fitted_margins, self._signs[0] * points.T

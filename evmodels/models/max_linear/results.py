@@ -130,7 +130,7 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
         if not isinstance(law, MaxLinear) or self.model.quantile:
             raise DataError(
                 "A describes a transformed or inverted model of the whole distribution. "
-                "Use plots.max_linear.plot_angles() or plot_chi()."
+                "Use plot_angles() or plot_chi()."
             )
         return plot_pickands({"Fitted": law, "CFG": Empirical(scores, "cfg", False, True)}, ax)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -26,25 +25,23 @@ def descend(
     distance: Distance, table: Array, start: Array, maxiter: int = 500, tolerance: float = 1e-11
 ) -> Minimum:
     """Return the local minimum below a start, with each variable's coefficients summing to 1."""
-    sums = np.array(list(_rows(distance, len(start))))
+    sums, identity = np.array(list(_rows(distance, len(start)))), np.eye(len(start))
 
     def objective(point: Array) -> tuple[float, Array]:
         # The factor brings the curvature near 1, which is what the first step assumes.
-        value, gradient = distance(point, table)
+        value, gradient = distance(np.clip(point, 0, 1), table)
         return 10 * value, 10 * gradient
 
-    with warnings.catch_warnings():
-        # Before SciPy 1.16 a step could pass a bound by a rounding error, with this warning.
-        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
-        found = optimize.minimize(
-            objective,
-            start,
-            jac=True,
-            method="SLSQP",
-            bounds=optimize.Bounds(0.0, 1.0),
-            constraints={"type": "eq", "fun": lambda x: sums @ x - 1, "jac": lambda x: sums},
-            options={"maxiter": maxiter, "ftol": 10 * tolerance},
-        )
+    # Given as bounds, these make SciPy before 1.16 warn whenever a step passes one by rounding.
+    signs = {"type": "ineq", "fun": lambda x: x, "jac": lambda x: identity}
+    found = optimize.minimize(
+        objective,
+        start,
+        jac=True,
+        method="SLSQP",
+        constraints=[{"type": "eq", "fun": lambda x: sums @ x - 1, "jac": lambda x: sums}, signs],
+        options={"maxiter": maxiter, "ftol": 10 * tolerance},
+    )
     point = tidy(distance, found.x)
     return Minimum(point, distance(point, table)[0], bool(found.success))
 

@@ -16,7 +16,14 @@ from ..._typing import Array, Figure
 from ...dependence.joint_law import Event
 from ...dependence.nonparametric.tail_measures import read_quantiles
 from ...dependence.tails.joint_tail import JointTail
-from ...errors import DataError, check_between, check_choice, held_warnings, listing, warn
+from ...errors import (
+    DataError,
+    check_alpha,
+    check_choice,
+    held_warnings,
+    listing,
+    warn,
+)
 from ...results.joint import read_pair
 from ...results.likelihood import LikelihoodResults
 from ...results.probability_plots import Part, ProbabilityPlots
@@ -182,7 +189,7 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
         [236, 113, 49]
         """
         check_choice("name", name, self._parametric_names)
-        alpha = check_between("alpha", alpha, 0, 1)
+        alpha = check_alpha(alpha)
         if quantiles is None:
             own = -np.expm1(np.mean([margin.log_rate for margin in self._fit.margins]))
             last = (self.model._serving(2 * self.model._fewest) or (own,))[0]

@@ -14,10 +14,11 @@ from scipy import special
 from ..._typing import Array
 from ...dependence.nonparametric.tail_measures import hill_interval
 from ...dependence.tails.joint_tail import JointTail
-from ...errors import DataError, check_between, held_warnings
+from ...errors import DataError, check_alpha, held_warnings
 from ...inference.rows import Rows
 from ...inference.uncertainty import Quantity, Uncertainty
 from ...inference.uncertainty.methods import chi2_tail
+from ...results.differences import setting
 from ...results.likelihood import LikelihoodResults
 from ...results.records import LikelihoodRatio
 from ..gpd import GPDResults
@@ -119,7 +120,7 @@ class TailEstimates(LikelihoodResults):
         {'estimate': 0.88, 'lower': 0.74, 'upper': 1.07}
         """
         estimate = self._fit.hill
-        limits = hill_interval(estimate, self.exceedances, check_between("alpha", alpha, 0, 1))
+        limits = hill_interval(estimate, self.exceedances, check_alpha(alpha))
         return pd.Series([estimate, *limits], ["estimate", "lower", "upper"], name="eta")
 
     def margin(self, response: int | str) -> GPDResults:
@@ -187,8 +188,15 @@ class TailEstimates(LikelihoodResults):
 
     def _check_comparable(self, other: Any) -> None:
         super()._check_comparable(other)
-        if self.method != other.method or self.model.margins != other.model.margins:
-            raise DataError("The two fits have different likelihoods: use one method and margins.")
+        models = self.model, other.model
+        remedy = "These are different likelihoods: fit both with the same."
+        for name, pair in {
+            "methods": (self.method, other.method),
+            "margins": [model.margins for model in models],
+            "tails": [["max" if x > 0 else "min" for x in model._signs] for model in models],
+        }.items():
+            if found := setting(name, pair, remedy):
+                raise DataError(f"The two fits {found}")
         ours, theirs = (np.sort(res._fit.likelihood.log_x, axis=0) for res in (self, other))
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=0, atol=1e-5):
             raise DataError(

@@ -99,7 +99,8 @@ class DirichletRamosLedford(RamosLedford):
     shape : str
         A formula for the shape of each GPD.
     extreme : {"max", "min"} or a list of them
-        The tail of interest, of all variables or of each.
+        The tail of interest, of all variables or of each. The default is that of a table of peaks,
+        and otherwise the upper.
     per_year : float, optional
         The number of rows in a year, which return periods need. A regular time index supplies it.
     missing : {"drop", "raise"}

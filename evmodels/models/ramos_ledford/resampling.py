@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
+from ...dependence.arguments import in_batches
 from ...distributions import rounding
-from ...errors import DataError, ExtrapolationWarning, check_count, check_limit, warn
+from ...errors import DataError, ExtrapolationWarning, check_count, warn
 from ...formula import ModelData
 from ...inference.uncertainty.bootstrap import generator, replicate
-from ...results.base import MAX_SIMULATED
 from ...results.likelihood import LikelihoodResults
 from ...results.records import Bootstrap
 from ...series.sampling import is_time_index
@@ -208,7 +208,11 @@ class TailResampling(LikelihoodResults):
         True
         """
         names = self.model.data.names
-        check_limit("n times the responses", check_count("n", n) * len(names), MAX_SIMULATED)
         parameters = self._parameters(self._single_row(newdata, "A simulation"))
-        x = self._draw_tail(n, generator(rng))
-        return pd.DataFrame(self._in_units(x, parameters), columns=names)
+        source = generator(rng)
+
+        def draw(size: int) -> Array:
+            return self._in_units(self._draw_tail(size, source), parameters)
+
+        values = in_batches(draw, check_count("n", n), len(names))
+        return pd.DataFrame(values, columns=names, copy=False)

@@ -19,7 +19,7 @@ from ...formula import ModelData, prepare
 from ...formula.keywords import read_thresholds, signs_of
 from ...inference.groups import Sandwich
 from ...inference.predictors import Predictor
-from ...series import exposure
+from ...series import exposure, origin
 from ...series.exceedances import UNEVEN, is_uneven
 from .first_stage import KINDS, FirstStage, surprise
 from .likelihood import TailLikelihood
@@ -41,7 +41,7 @@ class JointTailModel(SeveralMargins, StormModel):
         threshold: Any = None,
         margins: str = "gpd",
         shape: str = "1",
-        extreme: Any = "max",
+        extreme: Any = None,
         per_year: float | None = None,
         missing: str = "drop",
         run: Any = None,
@@ -56,6 +56,7 @@ class JointTailModel(SeveralMargins, StormModel):
             outliers=margins == "gpd",
             groups=True,
         )
+        extreme = origin.extreme_of(table_of(endog), self.data.names, extreme)
         self.extreme, self._signs = extreme, signs_of(extreme, self.data.names)
         if margins != "gpd":
             for formula in self.data.formulas.values():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from typing import Any
 
-from ...base.yearly import check_extreme, read_exposure, table_of
+from ...base.yearly import read_exposure, read_extreme, table_of
 from ...errors import DataError, check_choice, listing
 from ...formula import prepare
 from ...formula.keywords import sign_of
@@ -91,7 +91,7 @@ class RestrictedLogistic(OrderedLikelihood):
             )
         self._check_order()
         table = table_of(endog)
-        check_extreme(self.data, table, extreme)
+        read_extreme(self.data, table, extreme)
         self._exposure = read_exposure(self.data, table, exposure.of_blocks, per_year)
         self._tries = 2 if self.data.nobs <= 100 else 1  # a short record can have two maxima
 
