@@ -148,6 +148,15 @@ def test_the_observed_time_of_a_sparse_record():
     assert_allclose(evm.GPD(sparse, 2, years=years).per_year, 365.25, rtol=1e-3)
 
 
+@pytest.mark.parametrize("months", [9, 30])
+def test_months_that_never_have_a_value(months):
+    maxima = RECORD["a"].resample("MS").max()[:months]
+    maxima = maxima.mask(maxima.index.month == 9)
+    res = evm.GEV(maxima).fit("lmoments")
+    options = keywords_in(said(res.return_level, 10), "per_year")
+    assert evm.GEV(maxima, **options).per_year == 12
+
+
 def test_realizations_in_columns():
     data = RECORD.assign(c=RNG.gumbel(size=len(RECORD))).reset_index()
     names = {"pd": pd, "data": data, "ACER": evm.ACER}

@@ -153,13 +153,13 @@ class Fit:
         factor = rows / max(rows - self.edf.sum() - 2, rows / 2) if self.unpooled is None else 1.0
         return factor * (self.cov + sum(_other_lams(self, j) for j in self.chosen))
 
+    @np.errstate(invalid="ignore")
     def occam(self, j: int) -> float:
         """Return twice the log marginal likelihood that a smooth loses by its freedom to bend."""
         own = self.problem.penalties[j].penalised
         root = np.sqrt(self.weights[own])
-        return -np.linalg.slogdet(self.inverse_curvature[np.ix_(own, own)] * root * root[:, None])[
-            1
-        ]
+        shrunk = self.inverse_curvature[np.ix_(own, own)] * root * root[:, None]
+        return -np.linalg.slogdet(shrunk)[1]
 
     @cached_property
     def edf(self) -> Array:

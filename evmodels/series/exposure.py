@@ -21,6 +21,7 @@ from .sampling import Times, check_epoch, dates_of, infer_sampling, is_time_inde
 _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 #: Gaps shorter than this many days, if they are many, may be the work of a selection.
 _SHORT_GAP = 90
+_BY_MONTHS = "the dates of the blocks"
 #: No table of storms has so many rows a year, and no record of daily values fewer.
 _DAILY = 200
 
@@ -68,7 +69,7 @@ class Exposure:
 
     def contradiction(self, per_year: float) -> str:
         """Return a message if the data establish another ``per_year`` than this one, or ``""``."""
-        if self.per_year is None or not self.reason:
+        if self.per_year is None or not self.reason or (self.doubts and self.reason == _BY_MONTHS):
             return ""
         low = high = 1.0  # the multiples of it that a doubt may have advised
         if self.doubts and self.observed is not None:
@@ -385,7 +386,15 @@ def _count_blocks(table: Any, times: pd.Index) -> Exposure:
         return Exposure(1.0)
     sampling = infer_sampling(times)
     if not len(sampling.irregular) and sampling.per_year in (2, 3, 4, 6, 12):
-        return _count_months(times)
+        found = _count_months(times)
+        if found.per_year != sampling.per_year and days[-1] < 3 * year:  # a season, or chance
+            doubt = (
+                f"Only {found.per_year:g} of a year's {sampling.per_year:g} blocks ever have a "
+                "value, and a year is taken to hold just those. If the others can be extreme too, "
+                f"pass per_year={sampling.per_year:g}."
+            )
+            return replace(found, doubts=(doubt,))
+        return found
     return of_rows(None, times, np.ones(len(times), dtype=bool))
 
 
@@ -395,7 +404,7 @@ def _count_months(starts: pd.Index) -> Exposure:
     if not len(stamps):
         return Exposure(None, f"column {origin.BLOCK_START!r} does not hold dates")
     count = 1 if stamps.year.is_unique else stamps.month.nunique()
-    return Exposure(float(count), "the dates of the blocks")
+    return Exposure(float(count), _BY_MONTHS)
 
 
 def density(times: pd.Index) -> float | None:

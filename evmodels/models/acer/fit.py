@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array, Seed
-from ...errors import check_count, check_limit
+from ...errors import check_count
 from ...inference.uncertainty import Draws, Quantity, Uncertainty
 from ...inference.uncertainty.bootstrap import (
     MAX_REPLICATES,
@@ -25,7 +25,7 @@ from .tail_fit import TailFit, YearlyExtreme
 #: A function of rows of all the coefficients, with a row of values for each.
 Function = Callable[[Array], Array]
 
-_BATCH, _MAX_DRAWN = 250, 50_000_000
+_BATCH = 250
 #: The band of the levels is followed this far below the marker's log rate, in so many steps.
 _DEPTH, _STEPS = 60.0, 500
 
@@ -87,11 +87,8 @@ class ACERFit:
             return np.where(np.isfinite(estimate), np.linalg.norm(self.pulls(function), axis=0), 0)
 
         def replicates(draws: Draws) -> Array:
-            coef = draws.sample(resample or self.resample)
-            check_limit(
-                "nboot times the points", len(coef) * len(estimate), _MAX_DRAWN, "Use fewer."
-            )
-            return function(coef)
+            draws.check_count(len(estimate))
+            return function(draws.sample(resample or self.resample))
 
         return Quantity(estimate, error, replicates)
 
