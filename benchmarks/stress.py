@@ -243,7 +243,8 @@ def agree(res, found, clean, roughly):
         return  # the unrounded values give no answer to hold it to
     assert other is not None, "the clean table is refused"
     if not roughly:
-        ours, theirs = np.concatenate(found), np.concatenate(expected)
+        ours = np.concatenate(found)  # a question that was refused has no answer to differ
+        theirs = np.concatenate(expected[: len(found)])
         errors = np.r_[found[1], found[1], np.zeros(len(ours) - 2 * len(found[1]))]
         np.testing.assert_array_less(
             abs(ours - theirs)[ours != theirs], (1e-3 * (abs(theirs) + errors))[ours != theirs]
@@ -304,7 +305,11 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, nargs="+", default=range(500))
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    jobs = (joblib.delayed(run)(name, arguments.seeds) for name in arguments.models)
-    report = pd.DataFrame(joblib.Parallel(arguments.jobs, batch_size=1)(jobs))
+    parts = [arguments.seeds[i : i + 50] for i in range(0, len(arguments.seeds), 50)]
+    jobs = (joblib.delayed(run)(name, part) for part in parts for name in arguments.models)
+    runs = pd.DataFrame(joblib.Parallel(arguments.jobs, batch_size=1, verbose=10)(jobs))
+    models, slowest = runs.groupby("model", sort=False), ["slowest, s", "its seed"]
+    report = models.sum().drop(columns=slowest).reset_index()
+    report = report.join(runs.loc[models[slowest[0]].idxmax(), slowest].reset_index(drop=True))
     print(report.to_string(index=False))
     sys.exit(int(report["fault"].sum() > 0))

@@ -177,6 +177,7 @@ def exponentials(excess: Array, step: float, *eta: Any) -> Array:
     return _spread(excess, *ends)
 
 
+@np.errstate(invalid="ignore")
 def central(excess: Array, step: float, *eta: Number) -> Number:
     """Return the same with each cell at its middle probability. This takes jets."""
     if not step:

@@ -263,7 +263,7 @@ def _other_lams(fit: Fit, j: int) -> Array:
                 break
             found[edf] = last
     places = sorted(found)
-    fits, edges = [found[x] for x in places], np.convolve(places, [0.5, 0.5], "valid")
+    fits, edges = [found[x] for x in places], np.add(places[1:], places[:-1]) / 2
     heights = np.array(list(map(height, fits)))
     weights = np.exp(heights - heights.max())
     weights *= np.diff([max(places[0] - _STRIDE / 2, 0), *edges, places[-1] + _STRIDE / 2])

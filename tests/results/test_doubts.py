@@ -140,3 +140,10 @@ def test_acer_chooses_the_lognormal_tail_where_the_data_call_for_it():
     )
     for other in (stats.expon(), stats.weibull_min(2), stats.norm()):
         assert "lognormal" not in evm.ACER(series(other, years=20)).fit().summary().as_text()
+
+
+def test_a_smoothing_that_has_no_neighbours_to_average(monkeypatch):
+    monkeypatch.setattr("evmodels.inference.engine._UNLIKELY", -np.inf)
+    res = evm.GEV.from_formula("sealevel ~ s(year)", evm.datasets.load("fremantle")).fit()
+    band = res.trend("loc", {"year": [1950]}).iloc[0]
+    assert 1.96 < (band["upper"] - band["estimate"]) / band["se"] < 2.1
