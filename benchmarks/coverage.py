@@ -3,10 +3,12 @@
 python benchmarks/coverage.py [--samples 300] [--jobs -1] [--only rounded]
 
 A setting passes if its 95% intervals cover at least 92% or at least 85% of its samples warn; if at
-most 10% warn where the model is true; and if its tests at 5% reject in at most 7.5%.
+most 10% warn where the model is true; and if its tests at 5% reject in at most 7.5%. A second
+table shows how often the predictive 100-year level is passed, which must be 0.8 to 1.25% of years.
 """
 
 import argparse
+import itertools
 import warnings
 import zlib
 from functools import partial
@@ -213,6 +215,66 @@ def acer_tail(rng, law):
     return covers(res.return_level(100), law.isf(YEARLY / 365 / 0.92))
 
 
+# Short records
+
+
+@setting("50 gauged floods, and 200 years known above a limit")
+def historical(rng):
+    y = gev(rng.standard_exponential(250), 100, 30, 0.1)
+    limit = np.where(np.arange(250) < 200, 230, -np.inf)
+    return covers(evm.GEV(y, censor_below=limit).fit().return_level(100), gev(YEARLY, 100, 30, 0.1))
+
+
+@setting("60 floods, of which a fifth are censored at 0")
+def dry_years(rng):
+    y = np.maximum(gev(rng.standard_exponential(60), 15, 30, 0.1), 0)
+    return covers(evm.GEV(y, censor_below=0).fit().return_level(100), gev(YEARLY, 15, 30, 0.1))
+
+
+@setting("`RLargest`, 5 values in each of 30 years")
+def largest(rng):
+    y = gev(rng.standard_exponential((30, 5)).cumsum(axis=1), 100, 15, -0.1)
+    return covers(evm.RLargest(y).fit().return_level(100), gev(YEARLY, 100, 15, -0.1))
+
+
+@setting("`PointProcess`, 30 years with a trend and a moving threshold")
+def process(rng):
+    t = np.arange(30).repeat(365) / 29
+    y = gev(365 * rng.standard_exponential(len(t)), 30 + 5 * t, 5, 0.1)
+    model = evm.PointProcess.from_formula("y ~ t", {"y": y, "t": t}, 23 + 5 * t, per_year=365)
+    return covers(model.fit().return_level(100, {"t": [1]}), gev(YEARLY, 35, 5, 0.1))
+
+
+@setting("Bayes, 30 maxima")
+def credible(rng):
+    res = evm.GEV(gev(rng.standard_exponential(30), 10, 2, 0.1)).fit("bayes", draws=1000, rng=rng)
+    return covers(res.return_level(100), gev(YEARLY, 10, 2, 0.1))
+
+
+def chances(size, shape, seed):
+    """The true chances of passing the estimated and the predictive 100-year level."""
+    law = stats.genextreme(-shape)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        res = evm.GEV(law.rvs(size, random_state=np.random.default_rng([size, seed]))).fit()
+        tables = res.return_level(100, method="delta"), res.predictive_level(100)
+    return law.sf([table["estimate"].item() for table in tables])
+
+
+def predictive(samples, jobs):
+    print("| Maxima | Shape | Estimate passed | Predictive level passed | Its error | Target |")
+    print("|---" * 6 + "|")
+    for size, shape in itertools.product((20, 50), (-0.2, 0.0, 0.2)):
+        found = joblib.Parallel(jobs)(
+            joblib.delayed(chances)(size, shape, i) for i in range(samples)
+        )
+        (plain, own), error = np.mean(found, axis=0), stats.sem(found)[1]
+        verdict = "met" if 0.008 <= own <= 0.0125 else "**missed**"
+        print(
+            f"| {size} | {shape} | {plain:.2%} | {own:.2%} | {error:.2%} | {verdict} |", flush=True
+        )
+
+
 def run(trial, seed):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -238,11 +300,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=300)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--only", default="", help="run the settings whose names hold this")
+    parser.add_argument("--only", nargs="+", default=[""], help="words of the settings' names")
     options = parser.parse_args()
     print("| Setting | True model | Covers | Warns | Rejects | Refused | Targets |")
     print("|---" * 7 + "|")
     for name, true, trial in SETTINGS:
-        if options.only in name:
+        if any(word in name for word in options.only):
             row = study(name, true, trial, options.samples, options.jobs)
             print("|", " | ".join(row), "|", flush=True)
+    if any(word in "predictive" for word in options.only):
+        predictive(5 * options.samples, options.jobs)

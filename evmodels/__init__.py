@@ -4,6 +4,7 @@ from . import _moved, datasets, dependence, distributions
 from ._version import __version__ as __version__
 from .distributions import Distribution, Shape
 from .errors import ConvergenceWarning, DataError, DataWarning, ExtrapolationWarning
+from .formula.censoring import Interval
 from .many import fit_many
 from .models.acer import ACER
 from .models.bivariate_ev import BivariateEV
@@ -13,6 +14,8 @@ from .models.generalised_logistic import GeneralisedLogistic
 from .models.gev import GEV, GEVM
 from .models.gpd import GPD
 from .models.max_linear import MaxLinear
+from .models.point_process import PointProcess
+from .models.r_largest import RLargest
 from .models.ramos_ledford import DirichletRamosLedford, LogisticRamosLedford
 from .models.restricted import RestrictedLogistic
 from .models.thresholds import (
@@ -44,9 +47,12 @@ __all__ = [
     "GEVM",
     "GPD",
     "GeneralisedLogistic",
+    "Interval",
     "LogisticRamosLedford",
     "MaxLinear",
+    "PointProcess",
     "Quantile",
+    "RLargest",
     "RestrictedLogistic",
     "Shape",
     "block_extremes",

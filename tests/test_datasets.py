@@ -15,6 +15,7 @@ SHAPES = {
     "rain": (17531, 1),
     "wavesurge": (2894, 2),
     "winter": (532, 5),
+    "venice": (51, 11),
 }
 
 

@@ -11,15 +11,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Number
+from .._typing import Array, Number, Seed
 from ..distributions.links import IDENTITY, LOG, Link
-from ..errors import DataError, check_count, suggest
+from ..errors import DataError, check_choice, check_count, suggest
 from ..formula import ModelData
 from ..inference import engine
 from ..inference.engine import Fit, Start
 from ..inference.groups import Groups, Sandwich
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
+from .bayes import Sampling, posterior_fit
 from .grouping import check_groups, read_groups
 from .model import Model
 
@@ -39,6 +40,9 @@ class LikelihoodModel(Model):
     _replica = False
     #: The groups of the fitted rows, if ``fit`` was given any.
     _groups: Groups | None = None
+    #: The method of the fit, and its settings if that is "bayes".
+    _estimator = "mle"
+    _sampling: Sampling | None = None
 
     def _predictors(self) -> list[Predictor]:
         raise NotImplementedError
@@ -256,8 +260,60 @@ class LikelihoodModel(Model):
         """Run the engine for a new sample, with arguments that have been checked."""
         return self._solve(self._problem(fixed), self._starts(fixed), 200, False)
 
+    # The posterior
+
+    @property
+    def _companions(self) -> list[Any]:
+        """The models of further, independent parts of the likelihood."""
+        return []
+
+    @property
+    def _no_posterior(self) -> str:
+        """Why the likelihood gives no posterior, with the remedy; empty if it does."""
+        if self._groups is not None:
+            return (
+                "rows in groups are dependent, and the likelihood ignores that. Use method='mle'."
+            )
+        models = (self, *self._companions)
+        smooths = (x for m in models for p in m.predictors for _, x in p.design.smooths)
+        if label := next((smooth.label for smooth in smooths if smooth.lam is None), ""):
+            return (
+                f"the smoothing of {label} would have to be sampled too. Give it a lam=, such as "
+                "that in the likelihood fit's .smooths, or use method='mle'."
+            )
+        return ""
+
+    def _check_proper(self, problem: Problem, sampling: Sampling) -> None:
+        """Refuse data that leave the posterior under the flat priors without a finite mass."""
+
+    def _terms_at(self, etas: list[Array], rows: Array) -> Array:
+        """The terms of the true likelihood at any rows, which may repeat."""
+        return self._loglike(etas, rows)  # type: ignore[arg-type]
+
+    def _likelihoods(self, problem: Problem, etas: list[Array]) -> Array:
+        """The log-likelihood of each row of the predictors, which may have a single column."""
+        shape = len(etas[0]), problem.slices[-1].stop
+        flat = [np.broadcast_to(eta, shape).ravel() for eta in etas]
+        return (
+            self._terms_at(flat, np.tile(np.arange(shape[1]), shape[0])).reshape(shape).sum(axis=1)
+        )
+
+    def _using(self, method: str, priors: Any, draws: Any, rng: Seed) -> Self:
+        """The same model with an estimator, which profiles and refits read from it."""
+        sampling = Sampling.read(self, method, priors, draws, rng)
+        if (method, sampling) == (self._estimator, self._sampling):
+            return self
+        other = copy.copy(self)
+        other._estimator, other._sampling = method, sampling
+        return other
+
+    def _by_method(self, fixed: Any = None, start_params: Any = None, maxiter: int = 200) -> Fit:
+        fit = self._estimate(fixed, start_params, maxiter)
+        return fit if self._sampling is None else posterior_fit(self, fit, self._sampling)
+
     def fit(
         self,
+        method: str = "mle",
         *,
         fixed: Mapping[str, float] | None = None,
         start_params: Any = None,
@@ -265,11 +321,15 @@ class LikelihoodModel(Model):
         groups: Any = None,
         cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        draws: int | None = None,
+        rng: Seed = None,
     ) -> Any:
-        """Fit the model by penalised maximum likelihood.
+        """Fit the model by penalised maximum likelihood, or sample its posterior.
 
         Parameters
         ----------
+        method : {"mle", "bayes"}
         fixed : dict, optional
             Parameters to hold, by their names in ``params``.
         start_params : dict, Series or array, optional
@@ -281,6 +341,14 @@ class LikelihoodModel(Model):
             group may be dependent, and errors, intervals, tests and the bootstrap allow for that.
         cov_type, cov_kwds
             statsmodels' spelling of the same: ``"cluster"`` and ``{"groups": ...}``.
+        priors : dict, optional
+            For ``"bayes"``: frozen SciPy distributions, by a name in ``params`` or as
+            ``"log_scale"``. The rest are flat in
+            the location, the log scale and the shape, and uniform over a bounded dependence
+            parameter or over ``1 / s``.
+        draws : int, optional
+            The number of draws from the posterior; 4,000 by default.
+        rng : int or Generator, optional
 
         Returns
         -------
@@ -297,7 +365,8 @@ class LikelihoodModel(Model):
         {'loc': 3.869, 'scale': 0.195, 'shape': 0.0}
         """
         model = self._grouped(read_groups(self._record, groups, cov_type, cov_kwds))
-        return model._results(model._estimate(fixed, start_params, maxiter))
+        model = model._using(check_choice("method", method, ("mle", "bayes")), priors, draws, rng)
+        return model._results(model._by_method(fixed, start_params, maxiter))
 
 
 class SeveralMargins(LikelihoodModel):

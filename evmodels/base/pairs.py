@@ -38,6 +38,12 @@ class PairModel(SeveralMargins):
         """The number of rows in a year."""
         return self._rows_a_year()
 
+    @property
+    def _no_posterior(self) -> str:
+        if self.h is not None:
+            return "its likelihood is smoothed, and so is no true one. Use method='mle'."
+        return super()._no_posterior
+
     def _margin(self, j: int, parameters: Parameters) -> Margin:
         name = self.data.names[j]
         eta = gev.linked(parameters[f"{name}.{own}"] for own in gev.links)

@@ -37,11 +37,22 @@ def predictors_on(
     return found
 
 
+def informative(data: ModelData, position: int = 0) -> Array:
+    """Return a response with NaN for the censored rows, unless too few would be left."""
+    y = data.endog[:, position]
+    if (known := data.censoring) is not None:
+        width = (known.upper - known.lower)[:, position]
+        for kept in (width == 0, width < np.inf):
+            if len(np.unique(y[kept])) >= 5:
+                return np.where(kept, y, np.nan)
+    return y
+
+
 def predictors_of(
     distribution: Distribution, data: ModelData, position: int = 0
 ) -> list[Predictor]:
     """Return the parameters of one response."""
-    y = data.endog[:, position]
+    y = informative(data, position)
     y = y[y == y]
     designs = [data.design(key) for key in formula_keys(distribution, position)]
     owner = data.names[position] if len(data.names) > 1 else None

@@ -6,20 +6,25 @@ import copy
 import numbers
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from .._typing import Array, Number
+from .._typing import Array, Number, Seed
+from ..autodiff import where
 from ..distributions import Distribution
 from ..distributions.rounding import midpoints
 from ..errors import DataError, check_between, check_choice
+from ..formula import ModelData
+from ..formula.screening import tied_ends
 from ..inference.engine import Fit, Start
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
+from .bayes import Sampling
 from .grouping import read_groups
 from .likelihood import LikelihoodModel
-from .predictors import predictors_of, start_of
+from .predictors import informative, predictors_of, start_of
 
 #: The covariance of L-moment estimates is an integral over samples, taken at this many fixed
 #: points. It falls as one over the sample size beyond ``_LONGEST``.
@@ -70,10 +75,14 @@ class UnivariateModel(LikelihoodModel):
     distribution: Distribution
     #: 1 for an upper tail, -1 for a lower one.
     _sign = 1.0
-    _method = "mle"
     _penalty: ShapePenalty | None = None
     #: The step of the rounding for which the likelihood allows.
     _step = 0.0
+    _cached: tuple[str, ...] = ("_bounds",)
+    #: Whether the rows are a plain sample of the distribution, as the batch and L-moments need.
+    _plain = True
+    #: Whether ``_loglike`` takes predictors with a row for each of many points.
+    _broadcasts = True
 
     def _values(self, rows: slice = slice(None)) -> Array:
         """What the distribution describes, in the data's own sign."""
@@ -97,11 +106,64 @@ class UnivariateModel(LikelihoodModel):
     def _predictors(self) -> list[Predictor]:
         return predictors_of(self.distribution, self.data)
 
+    def _law(self, eta: list[Number], rows: Any = slice(None)) -> tuple[Distribution, list[Number]]:
+        """The distribution of the signed ``_values``, and its arguments at some rows."""
+        return self.distribution, self._signed(eta)
+
     def _loglike(self, eta: list[Number], rows: slice) -> Number:
-        y = self._values(rows)
-        y, eta = y if self._sign > 0 else -y, self._signed(eta)
-        law = self.distribution
-        return law.log_rounded(y, self._step, *eta) if self._step else law.logpdf(y, *eta)
+        return self._density(*self._law(eta, rows), rows)
+
+    def _density(self, law: Distribution, eta: list[Number], rows: Any) -> Number:
+        """The log-likelihood of some of the ``_values``, be they exact, rounded or censored."""
+        y = self._values(rows) if self._sign > 0 else -self._values(rows)
+        exact = law.log_rounded(y, self._step, *eta) if self._step else law.logpdf(y, *eta)
+        if self._bounds is None:
+            return exact
+        low, high, _ = self._bounds[:, rows]
+        return where(low < high, law.log_between(low, high, *eta), exact)
+
+    # Censoring
+
+    @property
+    def _shift(self) -> Any:
+        """Where the ``_values`` are counted from."""
+        return 0.0
+
+    @cached_property
+    def _bounds(self) -> Array | None:
+        """The signed ``_values``' two bounds and their floors; None if all were measured."""
+        known = self.data.censoring
+        return known.signed(self._sign, self._shift) if known and known.hidden.any() else None
+
+    def _settle(self, data: ModelData) -> None:
+        """Work out what a simulated record would have shown, and note what this one does not."""
+        if data.censoring is not None:
+            data.censoring, guessed = data.censoring.settled(self._sign, data.index)
+            data.notes.append(
+                data.censoring.describe(data.names[0])
+                + " No perception is given for the other rows, so simulations take them as always "
+                "measured." * guessed
+            )
+
+    def _with_endog(self, endog: Array) -> Self:
+        other, known = super()._with_endog(endog), self.data.censoring
+        if known is not None and endog is not self.data.endog:
+            other.data.censoring = known.recording(other.data.endog)
+            other.data.endog = other.data.censoring.values
+        return other
+
+    @property
+    def _tie_doubts(self) -> list[str]:
+        """Say if measured values heap up at an end that is not censored."""
+        known, y = self.data.censoring, self.data.endog[:, 0]
+        sides = [side for side in (-1, 1) if side == self._sign or not np.ndim(self._shift)]
+        if known is not None:
+            hidden = known.hidden[:, 0]
+            open_ = {-1: np.isinf(known.lower).any(), 1: np.isinf(known.upper).any()}
+            y, sides = y[~hidden], [side for side in sides if not open_[side]]
+        return tied_ends(y, self.data.names[0], sides) if len(y) else []
+
+    # Estimators
 
     def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
         """From the data's own shape, or under a penalty the ordinary one; then from others."""
@@ -111,8 +173,12 @@ class UnivariateModel(LikelihoodModel):
             shapes += [
                 own.start + x for x in steps if own.bounds[0] < own.start + x < own.bounds[1]
             ]
+        y = self._values() if self._bounds is None else informative(self.data) - self._shift
         for shape in shapes:
-            yield start_of(self.distribution, self.predictors[0], self._values(), self._sign, shape)
+            yield self._start(y, shape)
+
+    def _start(self, y: Array, shape: float | None) -> Start:
+        return start_of(self.distribution, self.predictors[0], y, self._sign, shape)
 
     @property
     def _shape(self) -> str:
@@ -133,24 +199,31 @@ class UnivariateModel(LikelihoodModel):
             rng.standard_exponential(shape), *self._signed(eta)
         )
 
+    @property
+    def _size(self) -> int:
+        """The number of the likelihood's terms."""
+        return self.data.nobs
+
     def _problem(self, fixed: Mapping[str, float]) -> Problem:
         prior = None if self._penalty is None else self._prior
-        return Problem(self.predictors, self._loglike, self.data.nobs, fixed, prior)
+        return Problem(self.predictors, self._loglike, self._size, fixed, prior)
 
     def _prior(self, eta: list[Number], rows: slice) -> Number:
         """Each row's share of the shape's penalty."""
         assert self._penalty is not None
         shape = self._natural(eta)[self._shape]
-        return self._penalty(shape) * np.full(rows.stop - rows.start, 1 / self.data.nobs)
+        return self._penalty(shape) * np.full(rows.stop - rows.start, 1 / self._size)
 
     def _prior_curvature(self, fit: Fit) -> Any:
         if self._penalty is None:
             return 0.0
-        prior = Problem(self.predictors, self._prior, self.data.nobs, fit.problem.fixed)
+        prior = Problem(self.predictors, self._prior, self._size, fit.problem.fixed)
         return prior.derivatives(fit.beta)[2]
 
     def _moment_fit(self, fixed: Mapping[str, float]) -> Fit:
         """The L-moment estimate, dressed as a fit of the engine."""
+        if self._bounds is not None or not self._plain:
+            raise DataError("L-moments need a plain sample, with no censoring. Use method='mle'.")
         if set(fixed) - {self._shape} or not all(p.design.constant for p in self.predictors):
             raise DataError(
                 "L-moments take no covariates and can hold only the shape fixed. Use method='mle'."
@@ -182,6 +255,39 @@ class UnivariateModel(LikelihoodModel):
         beta = self._coordinates(fit.problem, eta[np.isfinite(eta).all(axis=1)])
         return np.atleast_2d(np.cov(beta.T)) * size / self.data.nobs
 
+    def _by_method(self, fixed: Any = None, start_params: Any = None, maxiter: int = 200) -> Fit:
+        if self._estimator != "lmoments":
+            return super()._by_method(fixed, start_params, maxiter)
+        fit = self._moment_fit(self._checked(fixed, "fixed"))
+        with np.errstate(all="ignore"):
+            fit.cov = self._moment_cov(fit)
+        return fit
+
+    def _likelihoods(self, problem: Problem, etas: list[Array]) -> Array:
+        rows = slice(0, self._size)
+        prior = 0.0 if self._penalty is None else self._prior(etas, rows).sum(axis=1)
+        if not self._broadcasts:
+            return super()._likelihoods(problem, etas) + prior
+        return self._loglike(etas, rows).sum(axis=1) + prior
+
+    def _check_proper(self, problem: Problem, sampling: Sampling) -> None:
+        """Northrop and Attalides (2016) show that a GEV needs four values, and a GPD three."""
+        y = self.data.endog[:, 0]
+        if (known := self.data.censoring) is not None:
+            y = y[np.isfinite(known.upper - known.lower)[:, 0]]
+        flat = problem.count - len(sampling.priors) - len(sampling.levels)
+        flat -= sum(len(penalty.penalised) for penalty in problem.penalties)
+        if (count := len(y) if np.ptp(y) > 0 else 1) <= flat:
+            raise DataError(
+                f"{count} measured values cannot determine {flat} parameters with flat priors. "
+                "Give them priors."
+            )
+
+    def _yearly_level(self, hazard: float, eta: list[Array]) -> Array:
+        """The level that has a yearly hazard, from the predictors of this and any companions."""
+        own = hazard / self._rows_a_year()
+        return self._sign * self.distribution.level(own, *self._signed(eta))
+
     def fit(
         self,
         method: str = "mle",
@@ -193,13 +299,16 @@ class UnivariateModel(LikelihoodModel):
         groups: Any = None,
         cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        draws: int | None = None,
+        rng: Seed = None,
     ) -> Any:
         """Fit the model.
 
         Parameters
         ----------
-        method : {"mle", "lmoments"}
-            Maximum likelihood, or L-moments for a model without covariates.
+        method : {"mle", "lmoments", "bayes"}
+            Maximum likelihood, L-moments for a model without covariates, or the posterior.
         shape_penalty : True or (float, float), optional
             Steadies the shape of a short record by adding a log prior density to the likelihood.
             True, or ``"martins_stedinger"``, is the beta prior of Martins and Stedinger (2000) for
@@ -213,6 +322,13 @@ class UnivariateModel(LikelihoodModel):
             group may be dependent, and errors, intervals, tests and the bootstrap allow for that.
         cov_type, cov_kwds
             statsmodels' spelling of the same: ``"cluster"`` and ``{"groups": ...}``.
+        priors : dict, optional
+            For ``"bayes"``: frozen SciPy distributions, by a name in ``params`` or as
+            ``"log_scale"`` or ``"return_level(100)"``. The rest are flat in the location, the
+            log scale and the shape.
+        draws : int, optional
+            The number of draws from the posterior; 4,000 by default.
+        rng : int or Generator, optional
 
         Returns
         -------
@@ -227,22 +343,18 @@ class UnivariateModel(LikelihoodModel):
         >>> [round(float(res.params["shape"]), 3) for res in fits]
         [-0.05, -0.051, 0.01]
         """
-        check_choice("method", method, ("mle", "lmoments"))
+        check_choice("method", method, ("mle", "lmoments", "bayes"))
         model = self._grouped(read_groups(self._record, groups, cov_type, cov_kwds))
-        penalty = ShapePenalty.read(shape_penalty)
-        if (method, penalty) != (self._method, self._penalty):
-            model = copy.copy(model)  # profiles and refits read the estimator from the model
-            model._method, model._penalty = method, penalty
-        if method == "mle":
-            if penalty is not None and self._shape in {"", *self._checked(fixed, "fixed")}:
-                raise DataError("The shape is fixed or absent, so shape_penalty has no effect.")
-            return model._results(model._estimate(fixed, start_params, maxiter))
-        if penalty is not None or start_params is not None or maxiter != 200 or model._groups:
-            raise DataError(
-                "shape_penalty, start_params, maxiter and groups belong to the likelihood. Leave "
-                "them out, or use method='mle'."
-            )
-        fit = model._moment_fit(self._checked(fixed, "fixed"))
-        with np.errstate(all="ignore"):
-            fit.cov = model._moment_cov(fit)
-        return model._results(fit)
+        model, penalty = model._using(method, priors, draws, rng), ShapePenalty.read(shape_penalty)
+        if penalty != model._penalty:
+            model = copy.copy(model)
+            model._penalty = penalty
+        if method == "lmoments":
+            if penalty is not None or start_params is not None or maxiter != 200 or model._groups:
+                raise DataError(
+                    "shape_penalty, start_params, maxiter and groups belong to the likelihood. "
+                    "Leave them out, or use method='mle'."
+                )
+        elif penalty is not None and self._shape in {"", *self._checked(fixed, "fixed")}:
+            raise DataError("The shape is fixed or absent, so shape_penalty has no effect.")
+        return model._results(model._by_method(fixed, start_params, maxiter))

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import DataError, DataWarning, check_between, warn
 from ..formula import FormulaInput, ModelData
+from ..formula.censoring import Interval
 from ..formula.containers import as_frame, as_pandas
 from ..series import exposure, origin
 from ..series.exposure import Exposure
@@ -17,6 +18,8 @@ def table_of(endog: Any) -> Any:
     """Return the user's own table or column, from a constructor's first argument."""
     if isinstance(endog, FormulaInput):
         return as_frame(endog.data)
+    if (interval := Interval._of(endog)) is not None:
+        return interval._standing
     return endog if isinstance(endog, ModelData) else as_pandas(endog)
 
 

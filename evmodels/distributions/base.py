@@ -11,13 +11,22 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, Number
-from ..autodiff import where
+from ..autodiff import value, where
 from ..errors import DataError
 from . import lmoments, scipy_twins
 from .links import IDENTITY, LOG, Link
 
 #: The hazards at 99 evenly spread probabilities, and at two beyond the reach of any sample.
 _SPREAD, _ENDS = -np.log(np.arange(1, 100) / 100), np.array([30.0, 1e-13])
+
+
+def log_gap(exponent: Any, near: Array, far: Array, eta: Sequence[Number]) -> Number:
+    """Return ``log(exp(-a) - exp(-b))``, for an exponent that is 0 and infinite at open ends."""
+    free, open_ = np.isinf(near), np.isinf(far)
+    a = exponent(np.where(free, far, near), *eta)
+    a, b = where(free, 0.0, a) if free.any() else a, exponent(np.where(open_, near, far), *eta)
+    rest, open_ = np.log(-np.expm1(a - b)), open_ | (value(b) == np.inf)
+    return (where(open_, 0.0, rest) if np.any(open_) else rest) - a
 
 
 @dataclass(frozen=True)
@@ -140,9 +149,8 @@ class Distribution(ABC):
         return self.level(x, *eta)
 
     def log_between(self, low: Array, high: Array, *eta: Number) -> Number:
-        """Return the log probability of a value from ``low`` to ``high``."""
-        near, far = self.hazard(high, *eta), self.hazard(low, *eta)
-        return np.log(-np.expm1(near - far)) - near
+        """Return the log probability of a value from ``low`` to ``high``; one may be infinite."""
+        return log_gap(self.hazard, high, low, eta)
 
     def log_rounded(self, y: Array, step: Any, *eta: Number) -> Number:
         """Return the log of the mean density over a ``step`` about ``y``; at 0, the density."""

@@ -10,7 +10,7 @@ from scipy import stats
 from .._typing import Array, Number
 from ..autodiff import where
 from . import kernels, lmoments
-from .base import Distribution
+from .base import Distribution, log_gap
 from .extreme_value import SHAPE
 
 
@@ -35,8 +35,7 @@ class GeneralisedPareto(Distribution):
         return np.exp(eta[0]) * kernels.expand(x, eta[1])
 
     def log_between(self, low: Array, high: Array, *eta: Number) -> Number:
-        near, far = self.to_exponential(low, *eta), self.to_exponential(high, *eta)
-        return np.log(-np.expm1(near - far)) - near
+        return log_gap(self.to_exponential, low, high, eta)
 
     def hazard(self, y: Number, *eta: Number) -> Number:
         return kernels.flip(self.to_exponential(y, *eta))

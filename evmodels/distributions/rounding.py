@@ -155,7 +155,7 @@ def relative_odds(moves: Array, excess: Array) -> Array:
     return np.exp((moves.mean() - moves) / excess[excess > 0].mean())
 
 
-def _spread(cells: Array, low: Array, high: Array) -> Array:
+def spread(cells: Array, low: Array, high: Array) -> Array:
     """Spread unit exponentials that are known only to lie from ``low`` to ``high``.
 
     Those that share a cell get evenly spaced probabilities within it, in no systematic order.
@@ -174,7 +174,7 @@ def exponentials(excess: Array, step: float, *eta: Any) -> Array:
     if not step:
         return gpd.to_exponential(excess, *eta)
     ends = (gpd.to_exponential(excess + side * step / 2, *eta) for side in (-1, 1))
-    return _spread(excess, *ends)
+    return spread(excess, *ends)
 
 
 @np.errstate(invalid="ignore")

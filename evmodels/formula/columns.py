@@ -18,6 +18,8 @@ _NUMBER_LIKE = re.compile(r"\s*[-+<>~$€£−]?\s*[\d.,' ]*\d\s*[^\d\s]{0,8}\s*
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]*\d,\d+\s*")
 #: Digits in threes, whose mark is no decimal one: a comma that a point follows, or a space.
 _GROUPED = re.compile(r"\d([.,])\d{3}(?:\1\d{3}|(?!\1)[.,]\d)|\d([ '\u00a0\u202f])\d{3}(?!\d)")
+#: A value that is only known to be beyond a limit, as in "<300".
+BOUND = re.compile(r"\s*([<>≤≥]=?)\s*([-+]?[\d.].*)")
 #: ``header`` counts rows after any comments, and ``skiprows`` counts the comments too.
 _SKIP_TITLE = "read the file with header=1, or with skiprows=1 if the title is its first line."
 
@@ -106,7 +108,13 @@ def _parse(column: pd.Series, name: Any) -> pd.Series:
     if bad.empty:
         return parsed
     texts = [text for text in map(str, bad.iloc[:1000]) if not any(map(str.isalpha, text))]
-    if grouped := next(filter(None, map(_GROUPED.search, texts)), None):
+    if any(map(BOUND.fullmatch, texts)):
+        remedy = (
+            "Such values are censored, and leaving them out would bias the fit. Give a model of "
+            f"one variable evm.Interval.from_text(data[{name!r}]) as its response, or see its "
+            "censor_below and censor_above."
+        )
+    elif grouped := next(filter(None, map(_GROUPED.search, texts)), None):
         mark = grouped[1] or grouped[2]
         comma = mark != "," and (mark == "." or any("," in text for text in texts))
         remedy = f"Read the file with thousands={mark!r}" + " and decimal=','" * comma + "."

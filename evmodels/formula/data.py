@@ -14,6 +14,7 @@ from .._typing import Array
 from .._version import versioned
 from ..errors import DataError, check_choice, listing
 from . import columns, parsing
+from .censoring import Censoring
 from .containers import as_frame, is_xarray
 from .design import Columns, Design
 from .parsing import Namespace, RightSide
@@ -43,6 +44,8 @@ class ModelData:
         What the summary must say about the input.
     others : dict of Series
         The table's other columns that may label groups of rows, if the model asked for them.
+    censoring : Censoring or None
+        The bounds of the responses, whose ``endog`` then only stands for them.
     """
 
     endog: Array
@@ -56,6 +59,7 @@ class ModelData:
     _namespace: Namespace
     _designs: dict[RightSide, Design] = field(default_factory=dict)
     others: Columns = field(default_factory=dict)
+    censoring: Censoring | None = None
 
     @property
     def nobs(self) -> int:
@@ -90,6 +94,7 @@ class ModelData:
         other.covariates = {k: select(v, mask) for k, v in self.covariates.items()}
         other.extra = {k: v[mask] for k, v in self.extra.items()}
         other._designs, other.others = {}, {}
+        other.censoring = self.censoring and self.censoring.take(mask)
         return other
 
     def with_endog(self, endog: Array) -> ModelData:

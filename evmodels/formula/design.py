@@ -125,6 +125,10 @@ class Design:
     def __deepcopy__(self, memo: Any) -> Design:
         return self
 
+    def take(self, positions: Array) -> Any:
+        """Return what a fit needs of the design at some of its rows, with the same columns."""
+        return self if self.constant else _Taken(self, positions)
+
     def _smooth_input(self, number: int, data: Columns, index: Any) -> Array:
         call, terms = self.formula.smooths[number], self._covariates[number]
         x = terms.matrix(_numeric_categories(data, call.covariate), len(index))
@@ -187,6 +191,18 @@ class Design:
                 "standardize(x), or compute the column before fitting."
             )
         return self._build(data, index, watch)
+
+
+class _Taken:
+    """A design whose ``matrix`` holds some of the fitted rows. The rest is the whole design's."""
+
+    def __init__(self, design: Design, positions: Array) -> None:
+        self._design, self.matrix = design, design.matrix[positions]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._design, name)
 
 
 def _summed(matrix: Array) -> Array:

@@ -20,13 +20,14 @@ import patsy.builtins
 
 from ..errors import DataError, check_limit, suggest
 from . import pitfalls, sizes
+from .censoring import Interval
 from .columns import time_to_number
 from .snapshot import Snapshot
 
 _SMOOTH_OPTIONS = ("k", "lam", "cyclic")
 #: Names that mean something in any formula.
 PROVIDED = {"np": np, "pd": pd} | {n: getattr(patsy.builtins, n) for n in patsy.builtins.__all__}
-PROVIDED |= sizes.BASES
+PROVIDED |= sizes.BASES | {"Interval": Interval}
 #: Put before the name of a function that a column would hide, as a discharge Q hides Q().
 _CALLED = "_called_"
 
@@ -217,6 +218,15 @@ def split(formula: str) -> tuple[str, str]:
             "formulas for several responses."
         )
     return left[0].factors[0].code, formula[tree.token.origin.end :].strip()
+
+
+def split_sum(formula: str) -> list[str]:
+    """Return a formula for each of the responses that one formula adds up on its left."""
+    description, tree = _describe(formula)
+    left = description.lhs_termlist
+    if len(left) < 2 or any(len(term.factors) != 1 for term in left):
+        return [formula]
+    return [f"{term.factors[0].code} ~{formula[tree.token.origin.end :]}" for term in left]
 
 
 class Namespace(dict[str, Any]):

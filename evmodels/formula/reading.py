@@ -15,6 +15,7 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, DataWarning, check_choice, listing, warn
 from . import calendars, columns, parsing
+from .censoring import Censoring, Interval, as_bounds
 from .containers import (
     as_frame,
     as_pandas,
@@ -27,12 +28,14 @@ from .containers import (
 )
 from .data import ModelData, select
 from .design import Columns, evaluating
+from .keywords import read_numbers
 from .parsing import Namespace, RightSide
 from .screening import alike_labels, is_label_name, labels_rows, screen, screen_categories
 from .snapshot import Snapshot
 
 #: The columns that ``peaks`` adds to the user's own.
 PEAK_DETAILS = ("threshold", "first", "last", "exceedances")
+_INTERVAL = re.compile(r"\s*(\w+\.)?Interval\b")
 
 
 @dataclass(frozen=True)
@@ -106,18 +109,19 @@ class Reader:
                 found[name] = columns.get_column(self.frame, name)
         return found
 
-    def response(self, code: str) -> tuple[str, pd.Series]:
+    def response(self, code: str) -> tuple[str, pd.Series | Interval]:
         name = parsing.column_of(code)
         if name is not None:
             return str(name), self.find([name], [], {name})[name]
         values, _, functions = parsing.names_in([code])
-        used = {
-            k: columns.as_covariate(v, k) for k, v in self.find(values, functions, set()).items()
-        }
+        used, bounds = self.find(values, functions, set()), bool(_INTERVAL.match(code))
+        used = {k: v if bounds else columns.as_covariate(v, k) for k, v in used.items()}
         with evaluating(code):
             result = self.namespace.environment().eval(
                 parsing.shielded(code, used), inner_namespace=used
             )
+            if isinstance(result, Interval) and len(result) == len(self.frame):
+                return code if result.name == "y" else result.name, result
             if np.shape(result) != (len(self.frame),):
                 raise DataError(f"The response {code} must give one value for each row.")
         series = as_series(result).set_axis(self.frame.index)
@@ -250,6 +254,27 @@ def labels_of(frame: pd.DataFrame, used: set[Any], kept: Array) -> Columns:
     return found
 
 
+def _censored(
+    values: Array, interval: Interval | None, given: Mapping[str, Any], frame: Any
+) -> tuple[Censoring | None, Array]:
+    """The bounds of the values, if any are given; and the values that may be faulty readings."""
+    limits = {}
+    for keyword, limit in given.items():
+        if isinstance(limit, str) or np.ndim(limit):
+            limits[keyword] = as_bounds(aligned(limit, frame, len(values), keyword), keyword)
+        elif limit is not None:
+            limits[keyword] = read_numbers(limit, keyword, finite=False)
+    if interval is not None and interval.perception is not None:
+        if "perception" in limits:
+            raise DataError("Both the Interval and the model are given perception. Keep one.")
+        limits["perception"] = interval.perception
+    if interval is None and not limits:
+        return None, values
+    censoring = Censoring.of(values, interval, limits)
+    beyond = (values < censoring.floor) | (values > censoring.ceiling)  # as a code may be
+    return censoring, np.where(~censoring.hidden | (beyond & (interval is None)), values, np.nan)
+
+
 def prepare(
     endog: Any,
     *,
@@ -260,6 +285,7 @@ def prepare(
     partial: bool = False,
     outliers: bool = True,
     groups: bool = False,
+    limits: Mapping[str, Any] | None = None,
 ) -> ModelData:
     """Read a model's input.
 
@@ -282,6 +308,8 @@ def prepare(
         Whether to warn of gross outliers. Turn it off for data on a Fréchet scale.
     groups : bool
         Keep the columns of a formula's table that may label groups of rows.
+    limits : mapping, optional
+        The keywords of censoring, if the model takes censored values.
     """
     if isinstance(endog, ModelData):
         return endog
@@ -304,13 +332,16 @@ def prepare(
         reader = Reader(frame, endog.scope, [*texts, *(side.text for side in sides.values())])
         parts = [parsing.split(text) for text in texts]
         named: list[tuple[str, Any]] = [reader.response(left) for left, _ in parts]
+        interval = next((x for _, x in named if isinstance(x, Interval)), None)
+        named = [(name, x._standing if isinstance(x, Interval) else x) for name, x in named]
         sides.update({j: parsing.right_side(right) for j, (_, right) in enumerate(parts)})
         covariates, namespace = reader.covariates(list(sides.values())), reader.namespace
     else:
         for key, side in sides.items():
             if not side.constant:
                 raise DataError(f"{key}={side.text!r} has covariates, which need from_formula.")
-        named, frame = array_columns(endog, least)
+        interval = Interval._of(endog)
+        named, frame = array_columns(endog if interval is None else interval._standing, least)
         sides.update({j: parsing.right_side("1") for j in range(len(named))})
         covariates, namespace = {}, Namespace()
 
@@ -320,6 +351,11 @@ def prepare(
         raise DataError(
             f"This model takes {wanted} response{'s' * (most > 1)} and got {len(names)} "
             f"({listing(names)}). Give one column, or one formula, for each response."
+        )
+    if interval is not None and (limits is None or len(names) > 1):
+        raise DataError(
+            "Only a likelihood model of one column, such as GEV, GPD or PointProcess, takes an "
+            "Interval or other censored values."
         )
     notes: list[str] = []
     values = np.array([_as_floats(column, name, notes) for name, column in named], dtype=float).T
@@ -331,6 +367,8 @@ def prepare(
         if column.dtype.kind in "fm":
             extras[keyword] = pd.Series(columns.as_numbers(column, keyword))
 
+    censoring, measured_values = _censored(values, interval, limits or {}, frame)
+    values = values if censoring is None else censoring.values
     absent = np.isnan(values)
     gaps = {name: absent[:, j] for j, name in enumerate(names)}
     dropped = absent.all(axis=1) if partial else absent.any(axis=1)
@@ -353,6 +391,13 @@ def prepare(
         values = values[kept]
     if len(values) < 2:
         raise DataError(f"Too few rows: {listing(names)} has {len(values)}. Give more data.")
+    if censoring is not None:
+        censoring, measured_values = censoring.take(kept), measured_values[kept]
+        if np.all(np.isinf(censoring.lower) | np.isinf(censoring.upper) | np.isnan(values)):
+            raise DataError(
+                f"Every value of {listing(names)} is beyond a limit, so none is measured. Check "
+                "the limits and their units."
+            )
     _check_responses(values, names)
     values.flags.writeable = False
     data = ModelData(
@@ -365,11 +410,13 @@ def prepare(
         notes,
         labels,
         namespace,
+        censoring=censoring,
     )
     if groups and isinstance(endog, FormulaInput) and frame is not None:
         data.others = labels_of(frame, {*names, *covariates}, kept)
     index = None if labels is None and len(values) == size else data.index
-    doubts = [m for j, n in enumerate(names) for m in screen(values[:, j], n, index, outliers)]
+    shown = zip(names, (values if censoring is None else measured_values).T, strict=True)
+    doubts = [m for name, x in shown if (x == x).any() for m in screen(x, name, index, outliers)]
     for name, column in data.covariates.items():
         if column.dtype.kind == "f":
             doubts += screen(column.to_numpy(), name, index, response=False)

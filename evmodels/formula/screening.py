@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._typing import Array
 from ..errors import listing
@@ -137,6 +138,29 @@ def screen(
                 f"Column {name!r} has a gross outlier ({high if upper else low:g}) in rows "
                 f"{rows(values > cut if upper else values < cut)}, which drives the fit. Check "
                 "it against the source."
+            )
+    return messages
+
+
+def tied_ends(values: Array, name: str, sides: Sequence[int] = (-1, 1)) -> list[str]:
+    """Return a message for the least (-1) or the greatest (1) value, if it is tied beyond chance.
+
+    The chance comes from the ties among the rest, so rounding alone raises no doubt.
+    """
+    messages = []
+    for side in sides:
+        edge = values.max() if side > 0 else values.min()
+        if (count := np.count_nonzero(values == edge)) < 2 or len(values) - count < 5:
+            continue
+        counts = np.unique(values[values != edge], return_counts=True)[1][::-side]
+        rest = counts.sum()
+        expected = max((counts @ (counts - 1.0) + 1) / (rest - 1), np.mean(counts[:3] - 1))
+        if special.pdtrc(count - 2, expected) < (0.05 if edge == 0 and side < 0 else 0.002):
+            word, keyword = ("greatest", "censor_above") if side > 0 else ("least", "censor_below")
+            messages.append(
+                f"{count} values of {name!r} are tied at its {word}, {edge:g}. If that is a limit, "
+                "as no flow or the end of a gauge is, the fitted tail may be far off. Pass "
+                f"{keyword}={edge:.15g}."
             )
     return messages
 

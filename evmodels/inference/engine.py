@@ -70,6 +70,8 @@ class Fit:
     unpooled: Array | None = None
     freedom: float = np.inf
     dispersions: Any = 1.0
+    #: The draws, if this is the mean of a posterior and no maximum.
+    posterior: Any = None
 
     @cached_property
     def weights(self) -> Array:

@@ -44,6 +44,7 @@ def doubts(sample: Sample, usable: Array) -> Iterator[tuple[Any, str]]:
             own, labels = values[layout.starts[i] : layout.ends[i]], sample.labels(series[i])
             for message in screening.screen(own, name, labels, response=response):
                 yield series[i], message
+    yield from _ties(sample, usable)
     spec = sample.spec
     common = [doubt for side in spec.sides.values() for doubt in side.doubts]
     for name, example in spec.examples.items():
@@ -54,6 +55,22 @@ def doubts(sample: Sample, usable: Array) -> Iterator[tuple[Any, str]]:
         yield from ((i, clusters) for i in np.flatnonzero(usable & repeats & _clustered(sample)))
         uneven = series[_uneven_rate(sample, layout, at)]
         yield from ((i, UNEVEN_RATE) for i in uneven[repeats[uneven]])
+
+
+def _ties(sample: Sample, usable: Array) -> Iterator[tuple[Any, str]]:
+    """Each series whose fitted values heap up at an end."""
+    rows = (
+        usable[sample.owner] if sample.threshold is None else usable[sample.owner] & sample.passed
+    )
+    y, series = sample.y[rows], np.flatnonzero(usable)
+    layout = Ragged(np.bincount(sample.owner[rows], minlength=len(usable))[series])
+    for side in (-1, 1) if sample.threshold is None else (int(sample.spec.sign),):
+        edge = layout.max(y) if side > 0 else layout.min(y)
+        count = layout.sum((y == layout.spread(edge)).astype(np.int64))
+        # Two tied values are too many only at zero, or among some hundreds that have no other tie.
+        for i in np.flatnonzero(count > np.where((edge == 0) | (layout.counts > 400), 1, 2)):
+            own = y[layout.starts[i] : layout.ends[i]]
+            yield from ((series[i], x) for x in screening.tied_ends(own, sample.name, [side]))
 
 
 def pooling(sample: Sample, fits: batch.Fits) -> Iterator[tuple[Any, str]]:

@@ -191,7 +191,7 @@ class GridResults(ManyResults):
         return isinstance(levels, xr.DataArray) and bool(set(levels.dims) & set(self._grid.sizes))
 
     def _answer(self, question: Question, newdata: Any = None, own: Any = None) -> xr.Dataset:
-        spec, axis, in_years = self._spec, question.axis, question.call.startswith("return")
+        spec, axis, in_years = self._spec, question.axis, question.in_years
         fitted = question.call == "predict" and newdata is None and spec.examples
         new, coords, scalar = self._own_rows() if fitted else self._new_rows(newdata, own)
         question.check_columns([*new.variables, *(new.layout.like.shared or {})])

@@ -28,7 +28,13 @@ from .specification import Specification, seeded
 #: The most answers that are held in memory at once.
 MAX_ANSWERS = 20_000_000
 #: For each method of the results, what its values are called.
-_AXES = {"return_level": "period", "return_period": "level", "conf_int": "param", "predict": ""}
+_AXES = {
+    "return_level": "period",
+    "predictive_level": "period",
+    "return_period": "level",
+    "conf_int": "param",
+    "predict": "",
+}
 
 
 @dataclass
@@ -51,7 +57,9 @@ class Question:
         self.rule = Recurrence.of(self.recurrence)
         check_alpha(self.alpha)
         if self.spec.univariate and self.method is not None:
-            check_choice("method", self.method, ("profile", "delta", "wald", "bootstrap"))
+            check_choice(
+                "method", self.method, ("profile", "delta", "wald", "bootstrap", "posterior")
+            )
         if self.batched and self.options:
             raise KeywordError(f"{next(iter(self.options))}= goes with method='bootstrap'.")
         quiet = {"progress": False} if self.method == "bootstrap" else {}
@@ -62,15 +70,22 @@ class Question:
         return _AXES[self.call]
 
     @property
+    def in_years(self) -> bool:
+        """Whether it is about levels and their periods."""
+        return self.axis in ("period", "level")
+
+    @property
     def columns(self) -> list[str]:
         if self.call == "predict":
             return self.spec.predicted or []
+        if self.call == "predictive_level":
+            return COLUMNS[:1]
         return COLUMNS[self.call == "conf_int" :]
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """That of the answer at one row: by response, value and column."""
-        responses = len(self.spec.lefts) if self.call.startswith("return") else 1
+        responses = len(self.spec.responses) if self.in_years else 1
         return responses, len(self.values), len(self.columns)
 
     @property
@@ -86,7 +101,7 @@ class Question:
     @property
     def batched(self) -> bool:
         slow = self.method == "bootstrap" or (self.call == "conf_int" and not self._quick)
-        return self.spec.batched and not slow
+        return self.spec.batched and not slow and self.call != "predictive_level"
 
     @property
     def needs_data(self) -> bool:
@@ -109,6 +124,8 @@ class Question:
             try:
                 if self.call == "predict":
                     table = res.predict(newdata).iloc[: len(rows)]
+                elif self.call == "predictive_level":
+                    table = res.predictive_level(self.values, newdata, recurrence=self.recurrence)
                 elif self.call == "conf_int":
                     names = [name for name in self.values if name in res.params]
                     table = res.conf_int(*how, names, **self.options).reindex(self.values)

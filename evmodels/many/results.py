@@ -170,6 +170,26 @@ class ManyResults:
         )
         return self._answer(question, newdata)
 
+    def predictive_level(
+        self, periods: Any, newdata: Any = None, *, recurrence: str = "annual"
+    ) -> Any:
+        """Return each series' levels with the uncertainty counted, as a single fit gives them.
+
+        The arguments are those of :meth:`return_level`. The series are taken one at a time. One
+        without a fit has no level, so give short records ``method="bayes"`` or ``shape_penalty``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox")[["berlin", "wright"]])
+        >>> res.predictive_level(100)["estimate"].round().to_dict()
+        {'berlin': 9.0, 'wright': 24.0}
+        """
+        years = Recurrence.of(recurrence).read(periods)
+        return self._answer(
+            Question(self._spec, "predictive_level", years, recurrence=recurrence), newdata
+        )
+
     def return_period(
         self,
         levels: Any,
@@ -194,7 +214,7 @@ class ManyResults:
         {'berlin': 11.0, 'wright': 9.0}
         """
         spec, own = self._spec, None
-        if len(spec.lefts) > 1:
+        if len(spec.responses) > 1:
             values = read_points(levels, spec.responses)[0]
         elif self._is_for_each(levels):
             values, own = np.array([np.nan]), levels

@@ -22,7 +22,7 @@ from ..base.univariate import UnivariateModel
 from ..distributions import Distribution
 from ..distributions.rounding import read_resolution
 from ..errors import DataError, KeywordError, check_between, check_choice, suggest
-from ..formula import Design, FormulaInput, parsing
+from ..formula import Design, FormulaInput, censoring, parsing
 from ..formula.design import Columns, Terms, evaluating
 from ..formula.keywords import check_level, sign_of
 from ..formula.parsing import Namespace, RightSide
@@ -31,6 +31,8 @@ from ..inference import batch
 from ..inference.uncertainty.bootstrap import generator
 from ..models.block import BlockModel
 from ..models.gpd import GPD
+from ..models.gpd_record import ThresholdModel
+from ..models.r_largest import RLargest
 from ..series.quantile import Quantile
 
 #: Beyond this many coefficients, single fits are as quick as the batch.
@@ -91,6 +93,10 @@ class Specification:
         texts = [formula] if formula is None or isinstance(formula, str) else formula
         if not isinstance(texts, list | tuple) or not all(isinstance(t, str | None) for t in texts):
             raise DataError("Give a formula such as 'level ~ year', or a list of them, third.")
+        #: Whether the responses are the ranks of one variable, which has one level.
+        self.ranked = issubclass(model, RLargest)
+        if self.ranked:
+            texts = [x for t in texts for x in (parsing.split_sum(t) if t and "~" in t else [t])]
         parts = [parsing.split(t) if t and "~" in t.lstrip()[1:] else ("", t or "1") for t in texts]
         self.lefts = [left for left, _ in parts]
         self.sides |= {j: parsing.right_side(right) for j, (_, right) in enumerate(parts)}
@@ -110,7 +116,7 @@ class Specification:
     def find_threshold(self, columns: Any) -> None:
         """Tell ``threshold="auto"`` from the name of one of the data's columns."""
         given = self.keywords.get("threshold")
-        if self.has_threshold and isinstance(given, str) and given == "auto":
+        if issubclass(self.model, ThresholdModel) and isinstance(given, str) and given == "auto":
             self.automatic = "auto" not in columns
 
     def name_responses(self, candidates: list[Any]) -> None:
@@ -132,7 +138,7 @@ class Specification:
         changed = any(
             inspect.isfunction(x) or isinstance(x, property | classmethod) for x in members
         )
-        return issubclass(self.model, UnivariateModel) and not changed
+        return issubclass(self.model, BlockModel | GPD) and not changed
 
     @property
     def has_threshold(self) -> bool:
@@ -140,7 +146,8 @@ class Specification:
 
     @property
     def responses(self) -> list[str]:
-        return [str(parsing.column_of(left) or left) for left in self.lefts]
+        lefts = self.lefts[:1] if self.ranked else self.lefts
+        return [str(parsing.column_of(left) or left) for left in lefts]
 
     @property
     def response_variables(self) -> tuple[str, ...]:
@@ -163,7 +170,7 @@ class Specification:
         given: Any = (
             self.keywords.get(name) for name in ("threshold", "realizations")[self.automatic :]
         )
-        given = [*given, self.groups]
+        given = [*given, self.groups, *map(self.keywords.get, censoring.KEYWORDS)]
         items = (x for value in given for x in (value if isinstance(value, list) else [value]))
         return [item for item in items if isinstance(item, str)]
 
@@ -172,7 +179,7 @@ class Specification:
         """The keywords that were given a value for each series."""
         given = {name: self.keywords.get(name, 0) for name in ("threshold", "per_year", "years")}
         varying = [k for k, x in given.items() if isinstance(x, Mapping) or np.ndim(x)]
-        return varying if self.univariate else []
+        return varying if issubclass(self.model, UnivariateModel) else []
 
     def column_for(self, keyword: str, taken: Any) -> str:
         """Have a keyword read from a new column, and return that column's name."""

@@ -128,7 +128,7 @@ class TableResults(ManyResults):
             table[question.axis] = labels
         table |= dict(zip(question.columns, found["answers"].reshape(-1, width).T, strict=True))
         owner = new.owner.repeat(each)
-        if question.call.startswith("return"):
+        if question.in_years:
             reasons = questions.join_reasons(self._record["reason"][new.owner], found["note"])
             table |= {
                 "status": status.name(self._record["status"][owner]),

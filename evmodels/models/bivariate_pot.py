@@ -118,7 +118,7 @@ class BivariatePOT(CensoredLikelihood):
                 )
 
     def _results(self, fit: Fit) -> BivariatePOTResults:
-        if not self._replica:
+        if not self._replica and fit.posterior is None:
             with np.errstate(all="ignore"):
                 fit.cov = self._covariance(fit)
         return BivariatePOTResults(self, fit)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..base.predictors import formula_keys
+from ..base.predictors import formula_keys, informative
 from ..base.univariate import UnivariateModel
 from ..base.yearly import doubt, read_exposure, table_of
 from ..distributions import Distribution
 from ..distributions.custom import read_distribution
 from ..errors import DataError, listing
 from ..formula import prepare
+from ..formula.censoring import KEYWORDS
 from ..formula.keywords import sign_of
 from ..inference.engine import Fit
 from ..results.univariate import UnivariateResults
@@ -40,6 +41,8 @@ class BlockModel(UnivariateModel):
         The number of blocks in a year: 1, unless the table of :func:`block_extremes` or a time
         index shows otherwise.
     missing : {"drop", "raise"}
+    censor_below, censor_above, perception : optional
+        As for :class:`GEV`. The response may also be an :class:`Interval`.
 
     Examples
     --------
@@ -59,16 +62,21 @@ class BlockModel(UnivariateModel):
         extreme: str = "max",
         per_year: float | None = None,
         missing: str = "drop",
+        censor_below: Any = None,
+        censor_above: Any = None,
+        perception: Any = None,
     ) -> None:
         self.distribution = self._distribution_for(distribution)
         self._sign = sign_of(extreme)
         table, formulas = table_of(endog), {"scale": scale, "shape": shape}
-        self.data = prepare(endog, formulas=formulas, missing=missing, groups=True)
+        limits = dict(zip(KEYWORDS, (censor_below, censor_above, perception), strict=True))
+        self.data = prepare(endog, formulas=formulas, missing=missing, groups=True, limits=limits)
+        self._settle(self.data)
         for key in formulas.keys() - formula_keys(self.distribution):
             if not self.data.formulas[key].constant:
                 remedy = "The response's formula drives it." if key == "scale" else "Leave it out."
                 raise DataError(f"{self.distribution.name} takes no formula in {key}=. {remedy}")
-        if not self.distribution.located and (self._sign * self.data.endog).min() <= 0:
+        if not self.distribution.located and np.nanmin(self._sign * informative(self.data)) <= 0:
             raise DataError(
                 f"{self.distribution.name} has no location, so it describes positive "
                 f"maxima. Column {self.data.names[0]!r} goes down to {self.data.endog.min():g}, "

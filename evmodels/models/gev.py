@@ -25,6 +25,12 @@ class GEV(BlockModel):
         The number of blocks in a year: 1, unless the table of :func:`block_extremes` or a time
         index shows otherwise.
     missing : {"drop", "raise"}
+    censor_below, censor_above : float, array, Series or str, optional
+        Values beyond such a limit count only as being beyond it. So do those at the limit if none
+        is beyond, such as years of no flow under ``censor_below=0``. The response may also be an
+        :class:`Interval`, or SciPy's ``CensoredData``.
+    perception : float, array, Series or str, optional
+        The least extreme value that each row would have recorded. Simulations respect it.
 
     Examples
     --------
@@ -44,10 +50,21 @@ class GEV(BlockModel):
         shape: str = "1",
         per_year: float | None = None,
         missing: str = "drop",
+        censor_below: Any = None,
+        censor_above: Any = None,
+        perception: Any = None,
     ) -> None:
         extreme = "max" if self._sign > 0 else "min"
         super().__init__(
-            endog, scale=scale, shape=shape, extreme=extreme, per_year=per_year, missing=missing
+            endog,
+            scale=scale,
+            shape=shape,
+            extreme=extreme,
+            per_year=per_year,
+            missing=missing,
+            censor_below=censor_below,
+            censor_above=censor_above,
+            perception=perception,
         )
 
     def _advice(self, extreme: str) -> str:

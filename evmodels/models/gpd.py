@@ -3,31 +3,26 @@
 from __future__ import annotations
 
 import copy
-from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._typing import Array, Number, Seed
-from ..distributions import rounding
 from ..distributions.margins import Margin, ParetoTail
-from ..errors import DataError, DataWarning, held_warnings, warn
-from ..formula import columns
-from ..formula.containers import as_frame
+from ..errors import DataWarning, warn
+from ..formula.censoring import KEYWORDS
 from ..inference.engine import Fit
 from ..inference.rows import Rows
 from ..inference.uncertainty.bootstrap import generator
 from ..inference.uncertainty.profile import Joined
 from ..results import overall
-from ..results.differences import difference, setting
 from ..results.fitted_tail import FittedTail
-from ..results.probability_plots import Part
 from ..results.univariate import UnivariateResults
 from ..results.univariate_checks import UnivariateChecks
 from ..series.exceedances import uneven_peaks, uneven_phases
+from .excesses import Excesses
 from .gpd_rate import ExceedanceRate, RateResults
 from .gpd_record import ThresholdModel
 
@@ -65,6 +60,9 @@ class GPD(ThresholdModel):
         The step to which the values are rounded; 0 takes them as exact. By default it is found
         from the data. A step over a twentieth of the scale is allowed for, and ``threshold`` is
         then moved to midway between two steps.
+    censor_below, censor_above, perception : optional
+        As for :class:`GEV`. The response may also be an :class:`Interval`. Each row must be known
+        to pass the threshold or not.
 
     Attributes
     ----------
@@ -95,6 +93,9 @@ class GPD(ThresholdModel):
         run: Any = None,
         years: float | None = None,
         resolution: float | None = None,
+        censor_below: Any = None,
+        censor_above: Any = None,
+        perception: Any = None,
     ) -> None:
         formulas = {"shape": shape, "rate": rate}
         self._read(
@@ -107,20 +108,36 @@ class GPD(ThresholdModel):
             years=years,
             missing=missing,
             resolution=resolution,
+            limits=dict(zip(KEYWORDS, (censor_below, censor_above, perception), strict=True)),
         )
+
+    @property
+    def _companions(self) -> list[Any]:
+        return [self._rate]
+
+    def _yearly_level(self, hazard: float, eta: list[Array]) -> Array:
+        assert self.threshold is not None
+        margin = _margin(self, eta, self._sign * self.threshold)
+        return self._sign * margin.level(hazard / self._rows_a_year())
 
     def _results(self, fit: Fit) -> GPDResults:
         return GPDResults(self, fit)
 
 
-class GPDResults(UnivariateChecks, UnivariateResults):
+def _margin(model: GPD, eta: list[Number], floor: Any) -> Margin:
+    """The tail of one row, from the log scale, the shape and the rate's predictor."""
+    poisson, name = model._rate.poisson, model.data.names[0]
+    log_rate, slack = eta[2] if poisson else -np.logaddexp(0.0, -eta[2]), max(model._moved, 0.0)
+    return ParetoTail(name, model._sign, floor, log_rate, eta[0], eta[1], poisson, slack=slack)
+
+
+class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
     """The results of :class:`GPD`.
 
     ``params``, ``resid`` and ``simulate`` are about the exceedances, in the data's own units.
     """
 
     model: GPD
-    _qq_scale = "exponential residual"
 
     def _diagnose(self) -> None:
         super()._diagnose()
@@ -129,47 +146,16 @@ class GPDResults(UnivariateChecks, UnivariateResults):
             self.notes += [note for note in self.rate.notes if note not in self.notes]
             self._caveats |= self.rate._caveats
 
+    @property
+    def _companions(self) -> list[Any]:
+        return [self.rate]
+
     @cached_property
     def rate(self) -> RateResults:
         """The fitted probability that a row passes the threshold, as results of their own."""
+        if (posterior := self._fit.posterior) is not None:
+            return self.model._rate._results(posterior.others[0])
         return self.model._rate.fit()
-
-    @cached_property
-    def _further(self) -> GPDResults | None:
-        """The fit beyond a more extreme threshold, if this one was chosen from the data.
-
-        The choice accepts a bias about as large as the noise, which the fit's own intervals miss.
-        """
-        with held_warnings(), suppress(DataError):  # only its limits are used
-            if self.model._automatic and self.converged and (model := self.model._further()):
-                moments = self.method == "lmoments"
-                res = model._results(
-                    (model._moment_fit if moments else model._estimate)(self.fixed)
-                )
-                return res if res.converged else None
-        return None
-
-    def _origin(self, rows: Rows | None) -> Array:
-        """The threshold at some rows, or at the fitted ones."""
-        model, name = self.model, self.model._threshold_name
-        if rows is None:
-            return model.data.extra["threshold"]
-        if model.threshold is not None:
-            return np.full(len(rows), model.threshold)
-        if model._quantile is not None and rows.newdata is not None:
-            quantile = model._quantile
-            design = quantile.design.at(*model.record.new_rows(rows.newdata), False)
-            return design @ quantile.coef + model._sign * model._moved
-        frame = pd.DataFrame() if rows.newdata is None else as_frame(rows.newdata, "newdata")
-        for key in (name, "threshold"):
-            if columns.has_column(frame, key):
-                levels = columns.as_numbers(columns.get_column(frame, key), key)
-                if not np.isnan(levels).any():
-                    return levels + model._sign * model._moved
-        raise DataError(
-            f"The threshold varies, so give its value for every row of newdata, as in "
-            f"newdata={{{name!r}: [...]}}."
-        )
 
     def _predict(self, newdata: Any) -> pd.DataFrame:
         table = super()._predict(newdata)
@@ -188,20 +174,8 @@ class GPDResults(UnivariateChecks, UnivariateResults):
     def _tail_at(self, rows: Rows, rate: RateResults | None = None) -> FittedTail:
         model, rate = self.model, rate or self.rate
         own = [None] if rows.newdata is None else rate._rows(rows.newdata, False).matrices
-        floor, poisson = model._sign * self._origin(rows), model._rate.poisson
-
-        def margin(eta: list[Number], floor: Array) -> Margin:
-            log_rate = eta[2] if poisson else -np.logaddexp(0.0, -eta[2])
-            name = model.data.names[0]
-            slack = max(model._moved, 0.0)
-            return ParetoTail(
-                name, model._sign, floor, log_rate, eta[0], eta[1], poisson, slack=slack
-            )
-
-        cautious = None
-        if rate is self.rate and (other := self._further):
-            there = other._one_row() if rows.newdata is None else other._rows(rows.newdata, False)
-            cautious = other._tail_at(there)
+        floor, margin = model._sign * self._origin(rows), partial(_margin, model)
+        cautious = self._cautious(rows) if rate is self.rate else None
         rows, joined = Rows([*rows.matrices, *own], rows.index), Joined([self._fit, rate._fit])
         resample = self._with_rates if rate is self.rate else partial(self._with_rates, rate=rate)
         return FittedTail(margin, rows, floor, joined, resample, model._rows_a_year(), cautious)
@@ -214,16 +188,11 @@ class GPDResults(UnivariateChecks, UnivariateResults):
         return res
 
     def _check_record(self, groups: pd.Series | None) -> None:
-        model, rate = self.model, self.model._rate
-        for doubt in model._rate_doubts:
-            warn(doubt, DataWarning)
-        if groups is not None:
-            codes = groups.cat.codes.to_numpy()
-            self._check_sizes(groups.name, codes[rate.passed])
-            if not rate.poisson:
-                expected = self.rate.predict()["rate"].to_numpy()
-                expected = expected if rate.durations is None else expected * rate.durations
-                overall.check_groups(groups.name, codes, rate.passed, expected, "rate")
+        super()._check_record(groups)
+        if groups is not None and not (rate := self.model._rate).poisson:
+            expected, codes = self.rate.predict()["rate"].to_numpy(), groups.cat.codes.to_numpy()
+            expected = expected if rate.durations is None else expected * rate.durations
+            overall.check_groups(groups.name, codes, rate.passed, expected, "rate")
 
     def _span(self, weights: Array, mask: Array) -> tuple[FittedTail, Array]:
         """Peaks stand for their own covariates, at the rate at which those in the mask came."""
@@ -258,78 +227,18 @@ class GPDResults(UnivariateChecks, UnivariateResults):
         chance = passed * self.nobs / self.model.record.nobs
         return chance if self.model._rate.poisson else -np.log1p(-chance)
 
-    def _with_rates(self, rng: Seed, rate: RateResults | None = None, **options: Any) -> Array:
+    def _with_rates(self, rng: Seed = 0, rate: RateResults | None = None, **options: Any) -> Array:
         """Refitted coefficients, and the rate's from the normal limit of their estimate."""
+        if self._fit.posterior is not None and rate is None:
+            return np.hstack([self._resample(), self.rate._resample()])
         fit, rng = (rate or self.rate)._fit, generator(rng)
         refits = self._resample(rng=rng, **options)
         noise = rng.standard_normal((len(refits), len(fit.beta))) @ np.linalg.cholesky(fit.cov).T
         return np.hstack([refits, fit.coefficients + noise @ fit.problem.transform.T])
 
-    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
-        thresholds = self._origin(None if rows.newdata is None else rows)
-        return super()._simulate(rows, nsim, rng) + np.tile(thresholds, nsim)[:, None]
-
-    def _residuals(self) -> Array:
-        eta = self._rows().etas(self._fit.coefficients)
-        return rounding.exponentials(self.model._excess, self.model._step, *eta)[:, None]
-
-    @property
-    def _shown(self) -> Array:
-        if not self.model._step:
-            return super()._shown
-        eta = self._rows().etas(self._fit.coefficients)
-        excess = self.model.distribution.from_exponential(self._residuals()[:, 0], *eta)
-        return self._origin(None) + self.model._sign * excess
-
-    @property
-    def _grids(self) -> list[rounding.Grid | None]:
-        return [None]  # the likelihood itself puts a sample in its cells
-
-    def _parts(self) -> dict[str, Part]:
-        name = self.model.data.names[0]
-        return {name: Part(self._residuals()[:, 0], stats.expon, name)}
-
     @property
     def _kin(self) -> type:
         return GPDResults
-
-    def _difference(self, other: Any) -> str:
-        models = ours, theirs = self.model, other.model
-        same = np.array_equal(np.sort(ours._excess), np.sort(theirs._excess))
-        if same and ours._step == theirs._step:
-            return super()._difference(other)
-        levels = ["varying" if model.threshold is None else model.threshold for model in models]
-        return (
-            setting("tails", (ours.extreme, theirs.extreme))
-            or difference(ours.record, theirs.record)
-            or setting("thresholds", levels, "Compare them with evm.select_threshold.")
-            * (not np.array_equal(ours._levels, theirs._levels))
-            or setting("resolutions", (ours._step, theirs._step))
-            or setting("runs", (str(ours.run), str(theirs.run)))
-            or "have different thresholds at some rows, and so fit different data. Use the same."
-        )
-
-    def _facts(self) -> list[tuple[str, Any]]:
-        model, rows = self.model, self.model.record.nobs
-        level = "varies" if model.threshold is None else f"{model.threshold:.6g}"
-        counted = "Exceedances" if model.run is None else "Storms"
-        facts = [(counted if k == "Observations" else k, v) for k, v in super()._facts()]
-        facts[1:1] = [
-            ("Threshold" if model._sign > 0 else "Lower threshold", level),
-            ("Rows", rows),
-        ]
-        if model.per_year is not None:
-            facts.append((f"{counted} per year", f"{model.per_year * self.nobs / rows:.4g}"))
-        if model.run is not None:
-            facts.append(("Run", model.run))
-            if model.per_year is not None:
-                facts.append(("Observed years", f"{rows / model.per_year:.4g}"))
-        return facts
-
-    def _fitted_tails(self) -> list[Margin]:
-        model, eta = self.model, self._rows().etas(self._fit.coefficients)
-        floor = model._sign * self._origin(None)
-        return [ParetoTail(model.data.names[0], model._sign, floor, 0.0, eta[0], eta[1])]
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         if self.model._rate.poisson:
@@ -339,16 +248,6 @@ class GPDResults(UnivariateChecks, UnivariateResults):
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks()
-        if step := self.model._step:
-            notes.append(rounding.describe(self.model.data.names[0], step, self.model.threshold))
-        if self.model._chosen:
-            taken = "Intervals take it as given."
-            if self._further:
-                taken = (
-                    "To allow for that, the intervals of levels and periods hold those of the fit "
-                    f"beyond {self._further.model.threshold:.6g} too."
-                )
-            notes.append(f"The threshold {self.model._chosen}. {taken}")
         if self.model._rate.poisson and self.model.per_year is not None:
             basis = self.model._exposure.reason or "per_year or years"
             notes.append(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,9 @@ class ExceedanceRate(LikelihoodModel):
             return Problem(self.predictors, self._total, 1, fixed)
         return super()._problem(fixed)
 
+    def _likelihoods(self, problem: Problem, etas: list[Array]) -> Array:
+        return problem.loglike(etas, slice(0, problem.slices[-1].stop)).sum(axis=1)
+
     def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
         yield Start([self.predictors[0].link.forward(self.data.endog.mean())])
 
@@ -81,7 +85,7 @@ class RateResults(LikelihoodResults):
     def _residuals(self) -> Array:
         raise DataError("A rate has no continuous residuals. Check it with compare_lr_test.")
 
-    def _pooling_doubts(self) -> list[str]:
+    def _pooling_doubts(self, rows: Any = None) -> list[str]:
         return []
 
     def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:

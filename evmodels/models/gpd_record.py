@@ -14,7 +14,7 @@ from ..base.storms import StormModel
 from ..base.univariate import UnivariateModel
 from ..base.yearly import read_exposure, table_of
 from ..distributions import gpd, rounding
-from ..errors import DataError
+from ..errors import DataError, listing
 from ..formula import FormulaInput, ModelData, columns, parsing, prepare
 from ..formula.keywords import check_level, sign_of
 from ..formula.reading import labels_of
@@ -63,6 +63,7 @@ class ThresholdModel(UnivariateModel):
         years: float | None,
         missing: str,
         resolution: Any,
+        limits: dict[str, Any],
     ) -> None:
         resolution = rounding.read_resolution(resolution)
         table = table_of(endog)
@@ -75,10 +76,15 @@ class ThresholdModel(UnivariateModel):
         if isinstance(threshold, Quantile):
             formulas["threshold"] = threshold.formula
         extra = {"threshold": threshold} if varies else None
-        record = prepare(endog, formulas=formulas, extra=extra, missing=missing, groups=True)
+        record = prepare(
+            endog, formulas=formulas, extra=extra, missing=missing, groups=True, limits=limits
+        )
         self.record = self.data = record
         self.extreme = origin.extreme_of(table, record.names, extreme)
         self._sign = sign_of(self.extreme)
+        self._settle(record)
+        if (automatic or isinstance(threshold, Quantile)) and record.censoring is not None:
+            raise DataError("A threshold cannot be chosen from censored values. Give its level.")
         if about and not record.others and isinstance(table, pd.DataFrame):
             record.others = labels_of(table, {*record.names}, record.kept)
         infer = partial(exposure.of_rows, storms=run is not None)
@@ -107,7 +113,24 @@ class ThresholdModel(UnivariateModel):
                 if key.endswith(("_shares", "first_year"))
             }
             self._check_peaks(table, levels, inherited)
-        self._place(levels, run, bool(about), resolution)
+        self._place(self._decidable(levels), run, bool(about), resolution)
+
+    def _undecided(self, levels: Array) -> Array:
+        """The rows whose censoring leaves it open, or could have, whether they pass."""
+        if self.record.censoring is None:
+            return np.zeros(len(levels), dtype=bool)
+        low, high, floor = self.record.censoring.signed(self._sign, levels)
+        return (floor > 0) | ((high > 0) & ((low < 0) | ((low == 0) & (high == np.inf))))
+
+    def _decidable(self, levels: Array) -> Array:
+        """Thresholds that each row is known to pass or not."""
+        if (rows := self._undecided(levels)).any():
+            raise DataError(
+                f"Rows {listing(self.record.index[rows])} are censored across the threshold, so "
+                "whether they pass it is not known. Choose a threshold beyond the limits, or use "
+                "evm.PointProcess."
+            )
+        return levels
 
     def _passing(self, levels: Array) -> Array:
         heights = self._sign * self.record.endog[:, 0]
@@ -120,8 +143,10 @@ class ThresholdModel(UnivariateModel):
         """Keep the rows that pass the threshold or, with a run, the peaks of their storms."""
         self.run, self._levels, durations = run, levels, self._exposure.durations
         passed, sign, name = self._passing(levels), self._sign, self.record.names[0]
-        heights = sign * self.record.endog[passed, 0]
-        if grid := rounding.tail_grid(name, heights, sign * levels[passed], resolution):
+        known = self.record.censoring
+        exact = passed if known is None else passed & ~known.hidden[:, 0]
+        heights = sign * self.record.endog[exact, 0]
+        if grid := rounding.tail_grid(name, heights, sign * levels[exact], resolution):
             levels = sign * grid.edge(sign * levels)
             moves, passed = sign * (levels - self._levels), self._passing(levels)
             self._step, self._moved = grid.step, float(moves.mean())
@@ -131,7 +156,7 @@ class ThresholdModel(UnivariateModel):
                 durations = self._odds if durations is None else self._odds * durations
         #: The threshold if it is constant, and else None.
         self.threshold = float(levels[0]) if np.ptp(self._levels) == 0 else None
-        self.data = self.record.take(passed)
+        self.data, self._edges = self.record.take(passed), levels
         self.data.extra["threshold"] = levels[passed]
         self._check_exceedances()
         poisson = peaks or bool(passed.all())
@@ -150,7 +175,8 @@ class ThresholdModel(UnivariateModel):
             return None
         level = self._sign * np.sort(self._sign * self.data.endog[:, 0])[-count - 1]
         other = self._with(_automatic=False)
-        vars(other).pop("_rate_doubts", None)
+        for cached in ("_rate_doubts", *self._cached):
+            vars(other).pop(cached, None)
         other._place(np.full(self.record.nobs, level), self.run, self._rate.poisson, self._step)
         return other._grouped(self._rate._groups)
 
@@ -200,6 +226,10 @@ class ThresholdModel(UnivariateModel):
                 "by the same amount. Choose a less extreme threshold."
             )
 
+    @property
+    def _shift(self) -> Array:
+        return self.data.extra["threshold"]
+
     def _values(self, rows: slice = slice(None)) -> Array:
         values = self.data.endog[rows, 0] - self.data.extra["threshold"][rows]
         if not self._step:
@@ -232,18 +262,23 @@ class ThresholdModel(UnivariateModel):
     def _varies(self) -> bool:
         return super()._varies or self.threshold is None
 
+    @property
+    def _cluster_doubts(self) -> list[str]:
+        rate = self._rate
+        times = rate.data.index if self._exposure.times is None else self._exposure.times
+        if (
+            rate.poisson
+            or self.run is not None
+            or (share := repeats(rate.passed, times)) <= CLUSTERED
+        ):
+            return []
+        return [CLUSTERS.format(f": {share:.0%} more than chance directly follow another")]
+
     @cached_property
     def _rate_doubts(self) -> list[str]:
         """What the record says against the rate at which its rows pass the threshold."""
-        rate, doubts = self._rate, []
-        if rate.poisson:
-            return []
-        times = rate.data.index if self._exposure.times is None else self._exposure.times
-        if self.run is None and (share := repeats(rate.passed, times)) > CLUSTERED:
-            doubts.append(
-                CLUSTERS.format(f": {share:.0%} more than chance directly follow another")
-            )
-        if rate._covariates:
+        rate, doubts = self._rate, self._cluster_doubts
+        if rate.poisson or rate._covariates:
             return doubts
         if self._varies:
             keys = [key for key in (0, "shape", "threshold") if key in self.record.formulas]

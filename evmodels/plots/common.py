@@ -59,6 +59,28 @@ def curve(
     ax.plot(x, table["estimate"], color=colour, label=label, **line)
 
 
+def marks(ax: Axes, x: Any, y: Any, least: Any, most: Any, colour: str, label: str = "") -> None:
+    """Draw values within their bounds: dots with bars, or a triangle where a value is a bound."""
+    x, y, least, most = map(np.asarray, (x, y, least, most))
+    below, above = (y == most) & (least < most), (y == least) & (least < most)
+    dots = ~(below | above)
+    ax.vlines(x[dots], least[dots], most[dots], color=colour, linewidth=0.8, alpha=0.6)
+    ax.plot(x[dots], y[dots], color=colour, label=label, **POINTS)
+    style: Any = POINTS | {"markersize": 6, "markerfacecolor": "none", "color": colour}
+    for rows, word, up in ((below, "Below", False), (above, "Above", True)):
+        if rows.any():
+            marker = "^" if up != ax.yaxis_inverted() else "v"
+            ax.plot(x[rows], y[rows], label=f"{word} this limit", **(style | {"marker": marker}))
+
+
+def observed(ax: Axes, x: Any, table: pd.DataFrame, colour: str, label: str = "") -> None:
+    """Draw a table's ``observed``, within ``least`` and ``most`` if it has them."""
+    if "least" in table:
+        marks(ax, x, table["observed"], table["least"], table["most"], colour, label)
+    else:
+        ax.plot(x, table["observed"], color=colour, label=label, **POINTS)
+
+
 def crop(ax: Axes, drawn: Any, width: float = 0.0) -> None:
     """Leave out the part of a runaway band that would squash what is drawn into a corner."""
     (bottom, top), room = ax.get_ylim(), 1.5 * np.fmax(np.ptp(drawn), width)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .common import BAND, COLOURS, GUIDE, POINTS, axes, finish, text
+from .common import BAND, COLOURS, GUIDE, axes, finish, observed, text
 
 
 def plot_points(
@@ -27,8 +27,14 @@ def plot_points(
     for table in {len(table): table for table in tables.values()}.values():
         ax.fill_between(table["expected"], table["lower"], table["upper"], color="0.4", **BAND)
     for colour, (label, table) in zip(COLOURS * len(tables), tables.items(), strict=False):
-        ax.plot(table["expected"], table["observed"], color=colour, label=text(label), **POINTS)
+        observed(ax, table["expected"], table, colour, text(label))
     ends = [min(t["expected"].min() for t in tables.values())]
     ends.append(max(t["expected"].max() for t in tables.values()))
     ax.plot(ends, ends, **GUIDE)
-    return finish(ax, title, f"Expected {quantity}", f"Observed {quantity}", "" not in tables)
+    return finish(
+        ax,
+        title,
+        f"Expected {quantity}",
+        f"Observed {quantity}",
+        any(ax.get_legend_handles_labels()[1]),
+    )

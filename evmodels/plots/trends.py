@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._typing import Array
-from .common import BAND, COLOURS, POINTS, axes, finish, text
+from .common import BAND, COLOURS, POINTS, axes, finish, marks, text
 
 
 def _positions(values: pd.Series, grid: pd.Series) -> Any:
@@ -31,12 +31,19 @@ def plot_trend(
     points: Mapping[str, tuple[str, Array]],
     alpha: float,
     ax: Axes | None = None,
+    bounds: Any = None,
 ) -> Figure:
-    """Draw each band over ``grid``, and under it any ``points``: a response's name and values."""
+    """Draw each band over ``grid``, and under it any ``points``: a response's name and values.
+
+    ``bounds`` are the distances from those values to the ends of their intervals.
+    """
     ax = axes(ax)
     at = _positions(grid, grid)
     for colour, (name, band) in zip(COLOURS, bands.items(), strict=False):
-        if name in points:
+        if name in points and bounds is not None:
+            y = points[name][1]
+            marks(ax, _positions(observed, grid), y, y + bounds[0], y + bounds[1], colour)
+        elif name in points:
             ax.plot(_positions(observed, grid), points[name][1], color=colour, **POINTS)
         if grid.dtype.kind in "fMm":
             ax.fill_between(at, band["lower"], band["upper"], color=colour, **BAND)

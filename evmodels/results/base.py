@@ -242,6 +242,10 @@ class Results:
             if refusal:
                 raise KeywordError(f"{keyword}= goes with method='bootstrap'. {refusal}")
 
+    def _or(self, method: str | None, default: str) -> str:
+        """The method of an interval: the user's, or else this fit's default."""
+        return default if method is None else method
+
     def _uncertainty(self, alpha: float, method: str, options: dict[str, Any]) -> Uncertainty:
         """Read the choice of an interval."""
         if check_choice("method", method, ("delta", "wald", "profile", "bootstrap")) == "bootstrap":
@@ -275,6 +279,7 @@ class Results:
             log of a scale, and stays within the parameter's range. A profile holds the smoothing
             fixed and leaves out the coefficients of smooths. The default is the profile for the
             Ramos-Ledford models, the bootstrap for ``ACER`` and ``MaxLinear``, and else Wald.
+            A Bayesian fit has credible intervals, and takes no method.
         names : str or list of str, optional
             The parameters wanted. By default, all.
         **options
@@ -293,9 +298,7 @@ class Results:
                lower  upper
         shape -0.218   0.17
         """
-        how = self._uncertainty(
-            alpha, self._parameter_method if method is None else method, options
-        )
+        how = self._uncertainty(alpha, self._or(method, self._parameter_method), options)
         if names is None:
             names = self._interval_names(how)
         names, known = [names] if isinstance(names, str) else list(names), self.params.index
@@ -310,6 +313,10 @@ class Results:
     def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
         """``nsim`` draws for the rows, sample after sample, with a column for each response."""
         raise NotImplementedError
+
+    @property
+    def _simulated_names(self) -> list[str]:
+        return self.model.data.names
 
     def simulate(self, nsim: int = 1, rng: Seed = None, newdata: Any = None) -> pd.DataFrame:
         """Draw new samples from the fitted model, in the data's units.
@@ -336,7 +343,7 @@ class Results:
         (65, 3)
         """
         self._recall_failure()
-        rows, names = self._rows(newdata), self.model.data.names
+        rows, names = self._rows(newdata), self._simulated_names
         draw = partial(self._simulate, rows, rng=generator(rng))
         draws = in_batches(draw, check_count("nsim", nsim), len(rows) * len(names))
         if len(names) == 1:
@@ -360,7 +367,8 @@ class Results:
         """Test the fit by the residuals' Anderson-Darling statistic, or ``MaxLinear``'s distance.
 
         The p-value comes from refits to simulated samples, so it allows for the estimation. They
-        are rounded as the data are. With ``groups`` it comes from resamples of whole groups. The
+        are rounded as the data are. With ``groups`` it comes from resamples of whole groups. For a
+        Bayesian fit it is a posterior predictive one, which errs towards the model. The
         arguments are those of :meth:`bootstrap`.
 
         Returns
@@ -421,7 +429,8 @@ class Results:
         """
         tables = self._tables(check_alpha(alpha))
         title = f"{type(self.model).__name__} results"
-        ends = [end_point_note(tail) for tail in (self._fitted_tails() if self.converged else [])]
+        settled = self.converged and self._or(None, "") != "posterior"  # which has many ends
+        ends = [end_point_note(tail) for tail in (self._fitted_tails() if settled else [])]
         return Summary(title, self._facts(), tables, self._remarks() + [x for x in ends if x])
 
     def _panels(self) -> list[Callable[..., Any]]:

@@ -11,11 +11,18 @@ from ..errors import listing
 from ..formula import ModelData
 
 
+def _censored(data: ModelData) -> Any:
+    if (known := data.censoring) is None:
+        return np.empty((2, 0))
+    return np.sort([known.lower[known.hidden], known.upper[known.hidden]])
+
+
 def difference(ours: ModelData, theirs: ModelData) -> str:
     """Return what differs in the responses, but for their order, with its remedy; or ``""``."""
     one, two = (np.sort(data.endog, axis=0) for data in (ours, theirs))
     if np.array_equal(one, two, equal_nan=True):
-        return ""
+        same = np.array_equal(_censored(ours), _censored(theirs))
+        return "" if same else "censor different values, or differently. Fit both with the same."
     first, second = (listing(list(map(repr, data.names))) for data in (ours, theirs))
     if first != second:
         if sorted(ours.names) == sorted(theirs.names):

@@ -18,7 +18,7 @@ from ..distributions.margins import Margin
 from ..errors import DataError, ExtrapolationWarning, check_limit, warn
 from ..formula.sizes import check_design
 from ..inference.rows import Rows
-from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty, profile
+from ..inference.uncertainty import Credible, Delta, Draws, Profile, Quantity, Uncertainty, profile
 from ..inference.uncertainty.methods import COLUMNS, standard_errors
 from ..inference.uncertainty.profile import Joined
 from ..series.recurrence import Recurrence
@@ -125,6 +125,44 @@ class FittedTail:
         """Return the table of levels, for a period at each row."""
         if isinstance(how, Profile):  # draws are taken in parts
             how.check_count(len(periods))
+        band = self._level_band(self._reachable(periods, rule), how)
+        table = self._table(band, self.floor, how).set_axis(self.rows.index)
+        table.insert(0, "period", periods)
+        return table
+
+    @np.errstate(all="ignore")
+    def predictive_levels(
+        self, periods: Array, rule: Recurrence, draws: Array, weights: Array
+    ) -> pd.DataFrame:
+        """Return the levels whose yearly chance, as a mean over weighted draws, is due."""
+        levels = []
+        for i, hazard in enumerate(self._reachable(periods, rule)):
+            margin = self.margin_of(
+                [x[:, 0] for x in self.rows.take([i]).etas(draws)], self.floor[i]
+            )
+
+            def counted(hazards: Any) -> Array:
+                return np.minimum(hazards, np.exp(COMMONEST)) if rule.mean else -np.expm1(-hazards)
+
+            def surplus(level: float, margin: Margin = margin, due: float = hazard) -> float:
+                found = counted(self.per_year * margin.hazard(level))
+                mean = np.nansum(weights * found) / (weights @ (found == found))
+                return float(np.log(max(mean / counted(due), 1e-300)))
+
+            own = margin.level(hazard / self.per_year)
+            low, high = np.nanquantile(own, [0.25, 0.75])
+            while high > low and surplus(low) < 0:
+                low -= high - low
+            while high > low and surplus(high) > 0:
+                high += 2 * (high - low)
+            levels.append(
+                optimize.brentq(surplus, low, high, xtol=1e-9 * (high - low)) if high > low else low
+            )
+        table = {"period": periods, "estimate": self.margin.sign * np.array(levels)}
+        return pd.DataFrame(table, self.rows.index)
+
+    def _reachable(self, periods: Array, rule: Recurrence) -> Array:
+        """The yearly hazards of periods, if each has a level."""
         hazards, most = rule.hazard(periods), self.hazards(self.floor)
         if (short := hazards > most).any():
             raise DataError(
@@ -132,10 +170,7 @@ class FittedTail:
                 f"beyond the threshold, whose own period is {rule.period(most[short].min()):.4g} "
                 "years. Ask for a longer one, or fit with a less extreme threshold."
             )
-        band = self._level_band(hazards, how)
-        table = self._table(band, self.floor, how).set_axis(self.rows.index)
-        table.insert(0, "period", periods)
-        return table
+        return hazards
 
     @np.errstate(all="ignore")
     def return_periods(self, levels: Array, rule: Recurrence, how: Uncertainty) -> pd.DataFrame:
@@ -144,7 +179,7 @@ class FittedTail:
         The limits are the periods at which the band of the return levels meets the level. The
         delta method's band is symmetric and may bend back, so it is linearised instead.
         """
-        if isinstance(how, Profile):
+        if isinstance(how, Profile | Credible):
             how.check_count(len(levels))
         signed = self.margin.sign * levels
         self.margin.check(signed)
@@ -165,7 +200,9 @@ class FittedTail:
 
         quantity = self.rows.quantity(hazard, self.joined, self.resample, LOG)
         band, left = np.array([quantity.estimate] * 3), np.ones(len(signed), dtype=bool)
-        if isinstance(how, Delta):
+        if isinstance(how, Credible):
+            band, left = how.band(quantity), ~left
+        elif isinstance(how, Delta):
             band[1:], left = how.limits(quantity), np.isinf(np.log(band[0]))
         for i in np.flatnonzero(left):
             single = self.take([i])

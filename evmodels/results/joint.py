@@ -110,9 +110,7 @@ class JointEvents(Results):
         if alpha is None:
             self._check_options(options, "Give alpha too, which asks for intervals.")
         else:
-            how = self._uncertainty(
-                alpha, self._event_method if method is None else method, options
-            )
+            how = self._uncertainty(alpha, self._or(method, self._event_method), options)
             storms, resampled = self._storms, options.get("block", 1) != 1 or self._is_grouped
             if storms is not None and not storms.doubt and not resampled:
                 counted = storms.evident if event.per_year is None else event.index is not None
@@ -132,6 +130,9 @@ class JointEvents(Results):
         if alpha is not None:
             return how.table(quantity, rows.index)
         estimate = quantity.report(np.array([quantity.estimate]))[0]
+        if self._or(method, "") == "posterior":
+            (how := self._uncertainty(0.05, "posterior", {})).check_count(len(values))
+            estimate = how.band(quantity)[0]
         return float(estimate[0]) if flat else estimate
 
     def _orthant(self, above: bool | None, given: Any = None) -> Event:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._typing import Array
+from ..errors import DataError
 from ..formula.keywords import read_numbers
 from ..series.recurrence import Recurrence
 from .base import Results
@@ -24,6 +25,13 @@ class Levels(Results):
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         raise NotImplementedError
+
+    def _own_tails(self, newdata: Any) -> list[tuple[Any, Any]]:
+        """Each response's fitted tail, after the likelihood results from which it comes."""
+        raise DataError(
+            f"{type(self.model).__name__} has no likelihood, and so no predictive level. Use the "
+            "upper limit of return_level."
+        )
 
     def _read_levels(self, levels: Any) -> Array:
         """A row of levels for each response."""
@@ -60,7 +68,8 @@ class Levels(Results):
             The default is the profile likelihood, widened for any groups and smooths, and the
             bootstrap for L-moments. On short records the others cover less than they claim. Each
             includes the uncertainty of a threshold's rate. ``ACER`` has no profile: its default,
-            ``"envelope"``, takes the further of the other two's limits on each side.
+            ``"envelope"``, takes the further of the other two's limits on each side. A Bayesian
+            fit takes none: it gives the posterior median, and a credible interval.
         recurrence : {"annual", "mean"}
             With ``"mean"`` the level is passed once in ``period`` years on average, so that a year
             stays short of it with probability ``exp(-1 / period)``. This gives the 1-year level.
@@ -84,6 +93,37 @@ class Levels(Results):
         """
         rule = Recurrence.of(recurrence)
         tables = self._level_tables(rule.read(periods), newdata, rule, alpha, method, options)
+        return self._by_response(tables, newdata)
+
+    def predictive_level(
+        self, periods: Any, newdata: Any = None, *, recurrence: str = "annual"
+    ) -> pd.DataFrame:
+        """Return the levels that are passed one year in ``period`` once the uncertainty is counted.
+
+        An estimated level is passed more often than it claims, because too low an estimate costs
+        more than too high a one saves. This level has the stated chance on average over all the
+        parameters that the data allow: over the posterior or, for any other fit, that of the flat
+        prior. With groups, chosen smooths or a smoothed likelihood, the spread of the standard
+        errors stands in for that. The arguments are those of :meth:`return_level`.
+
+        Returns
+        -------
+        DataFrame
+            ``period`` and ``estimate``. There is no interval: the uncertainty is in the level.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> res.predictive_level([10, 100]).round(2)
+           period  estimate
+        0    10.0      4.32
+        1   100.0      4.79
+        """
+        years, tables = (rule := Recurrence.of(recurrence)).read(periods), []
+        for res, tail in self._own_tails(newdata):
+            each, own = tail.each(years)
+            tables.append(each.predictive_levels(own, rule, *res._plausible(tail.joined)))
         return self._by_response(tables, newdata)
 
     def return_period(
@@ -137,3 +177,8 @@ class MarginalLevels(Levels):
         self._chosen_rows(newdata, "The return period")
         columns = enumerate(self._read_levels(levels))
         return [self._univariate(j)._period_tables(own, newdata, *choice)[0] for j, own in columns]
+
+    def _own_tails(self, newdata: Any) -> list[tuple[Any, Any]]:
+        self._chosen_rows(newdata, "The level")
+        fits = map(self._univariate, range(len(self.model.data.names)))
+        return [x for fit in fits for x in fit._own_tails(newdata)]

@@ -26,6 +26,7 @@ from ..inference.uncertainty.profile import Joined
 from .base import Results
 from .differences import difference
 from .estimates import Estimates
+from .posterior import Bayesian
 from .records import LikelihoodRatio
 from .refits import Refits
 from .summary import coefficient_table
@@ -37,7 +38,7 @@ _SHRINKAGE = 0.02
 _DECISIVE, _FEW_GROUPS = 0.97, 10
 
 
-class LikelihoodResults(Estimates, Trends, Refits, Results):
+class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
     """The results of a likelihood model.
 
     A subclass defines ``_draw`` and ``_residuals``, and gets simulation, the bootstrap and the
@@ -60,8 +61,13 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
     def _freedom(self) -> float:
         return self._fit.freedom
 
-    def _pooling_doubts(self) -> list[str]:
-        times = list(shared_times(self.model._record, self.model._fitted))
+    def _null_misfit(self, rng: np.random.Generator) -> float | None:
+        if self._fit.posterior is not None:
+            return self._predictive_misfit(rng)
+        return super()._null_misfit(rng)
+
+    def _pooling_doubts(self, rows: Any = None) -> list[str]:
+        times = list(shared_times(self.model._record, self.model._fitted if rows is None else rows))
         return pooling_doubts(times, self._row_residuals()) if times else []
 
     def _row_residuals(self) -> Array:
@@ -86,7 +92,8 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
 
     def _diagnose(self) -> None:
         """Flag whatever is wrong with the fit. A subclass adds its own checks."""
-        fit = self._fit
+        if (fit := self._fit).posterior is not None:
+            return self._diagnose_draws()
         for block, side in fit.at_bounds:
             label, bound = block.predictor.label, block.predictor.bounds[side]
             if note := self._ordinary_bound(label, side):
@@ -110,7 +117,7 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
             )
         elif self.converged and not np.isfinite(fit.cov).all():
             self._flag("The information matrix is singular: the data do not determine the fit.")
-        self._flag_shapes()
+        return self._flag_shapes()
 
     def _ordinary_bound(self, label: str, side: int) -> str:
         """The note for a bound that needs no warning, if this is one."""
@@ -165,6 +172,22 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
         return pd.DataFrame(self._parameters(rows), index=rows.index)
 
     # Intervals
+
+    def _or(self, method: str | None, default: str) -> str:
+        return super()._or(method, default if self._fit.posterior is None else "posterior")
+
+    def _uncertainty(self, alpha: float, method: str, options: dict[str, Any]) -> Uncertainty:
+        if self._fit.posterior is not None:
+            return self._credible(alpha, method, options)
+        return super()._uncertainty(alpha, method, options)
+
+    def _bootstrap(self, nboot: int, *options: Any) -> Any:
+        self._need_maximum("A bootstrap")
+        return super()._bootstrap(nboot, *options)
+
+    def _need_maximum(self, what: str) -> None:
+        if self._fit.posterior is not None:
+            raise DataError(f"{what} is for likelihood fits. Use .draws, or fit with method='mle'.")
 
     @property
     def _joined(self) -> Joined:
@@ -235,6 +258,8 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
             return np.array([walk(held, eta, side * step, end, alpha)])
 
         def replicates(draws: Draws) -> Array:
+            if self._fit.posterior is not None:
+                return self.draws[[name]].to_numpy()
             return draws.sample(self.bootstrap).params[[name]].to_numpy()
 
         quantity = Quantity(values[at], lambda: error, replicates, profile, link, name)
@@ -366,6 +391,8 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
                 f"The likelihoods of {type(self.model).__name__} and {kind} are not of the same "
                 f"things. Compare with another fit of {type(self.model).__name__}."
             )
+        self._need_maximum("A comparison")
+        other._need_maximum("A comparison")
         if difference := self._difference(other):
             raise DataError(f"The two fits {difference}")
         self._recall_failure()
@@ -376,6 +403,9 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
         return difference(self.model.data, other.model.data)
 
     def _facts(self) -> list[tuple[str, Any]]:
+        if (posterior := self._fit.posterior) is not None:
+            drawn = [("Draws", len(posterior.coefficients)), ("Chains", posterior.chains)]
+            return [*super()._facts(), *drawn, ("Least ESS", f"{self.ess.min():.0f}")]
         return [
             *super()._facts(),
             ("Parameters (edf)", f"{self.edf:.4g}"),
@@ -385,7 +415,7 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
         ]
 
     def _remarks(self) -> list[str]:
-        notes = super()._remarks()
+        notes = super()._remarks() + self._prior_notes()
         if (groups := self.model._groups) is not None:
             notes.append(
                 f"Errors, intervals and tests allow for dependence within the {groups.count} "
@@ -398,6 +428,8 @@ class LikelihoodResults(Estimates, Trends, Refits, Results):
         return self.conf_int(alpha, "wald")
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
+        if self._fit.posterior is not None:
+            return [self._posterior_table(alpha)]
         params, intervals = self.params[self._parametric_names], self._summary_intervals(alpha)
         tests = self.pvalues[self._testable]
         tables = [coefficient_table(params, self.bse, intervals, alpha, tests, list(self.fixed))]

@@ -62,12 +62,17 @@ def distinct(table: pd.DataFrame, weights: Array) -> tuple[pd.DataFrame | None, 
     return table.iloc[np.unique(codes, return_index=True)[1]], np.bincount(codes, weights)
 
 
-def check_groups(name: Any, codes: Array, seen: Array, expected: Array, what: str) -> None:
-    """Warn if the groups' sums, whose variances are their expectations, contradict the model."""
+def contradicts(codes: Array, seen: Array, expected: Array) -> bool:
+    """Say if the groups' sums, whose variances are their expectations, are far from these."""
     seen, expected = np.bincount(codes, seen), np.bincount(codes, expected)
     seen, expected = seen[expected > 0], expected[expected > 0]
     deviance = 2 * np.sum(special.xlogy(seen, seen / expected) - seen + expected)
-    if special.chdtrc(len(seen), deviance) < UNEVEN:
+    return bool(special.chdtrc(len(seen), deviance) < UNEVEN)
+
+
+def check_groups(name: Any, codes: Array, seen: Array, expected: Array, what: str) -> None:
+    """Warn if the groups contradict the model."""
+    if contradicts(codes, seen, expected):
         warn(
             f"The {what} differs between the groups of {name!r} in a way that the model lacks (p < "
             f"{UNEVEN}), so the groups' levels cannot be trusted. Add {name!r}, or a covariate "

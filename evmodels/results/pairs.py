@@ -92,12 +92,16 @@ class PairResults(LikelihoodResults, JointEvents, Levels, ProbabilityPlots):
         tails = self._tails(self._chosen_rows(newdata, "The return level"), self._rows_a_year)
         rule, alpha, method, options = choice
         default = "profile" if self.converged else "delta"
-        how = self._uncertainty(alpha, default if method is None else method, options)
+        how = self._uncertainty(alpha, self._or(method, default), options)
         return [FittedTail.return_levels(*tail.each(periods), rule, how) for tail in tails]
+
+    def _own_tails(self, newdata: Any) -> list[tuple[Any, FittedTail]]:
+        tails = self._tails(self._chosen_rows(newdata, "The level"), self._rows_a_year)
+        return [(self, tail) for tail in tails]
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         (rule, alpha, method, options), (points, rows, _) = choice, self._at_points(levels, newdata)
-        how = self._uncertainty(alpha, "delta" if method is None else method, options)
+        how = self._uncertainty(alpha, self._or(method, "delta"), options)
         event, tables = Event(None, per_year=self._rows_a_year), []
         self._law(rows).check(event, points)
         if isinstance(how, Profile):

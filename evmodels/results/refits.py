@@ -60,7 +60,15 @@ class Refits:
         """Independent unit exponentials under the model: a row for each row, in columns."""
         raise NotImplementedError
 
+    def _simulated_etas(self, rows: Rows, nsim: int, rng: np.random.Generator) -> list[Array]:
+        """The predictors for ``nsim`` samples. Under a posterior, each has a draw of its own."""
+        if (posterior := self._fit.posterior) is None:
+            return [np.tile(eta, nsim) for eta in rows.etas(self._fit.coefficients)]
+        return [eta.ravel() for eta in rows.etas(rng.choice(posterior.coefficients, nsim))]
+
     def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        if self._fit.posterior is not None:
+            return self._draw(self.model._natural(self._simulated_etas(rows, nsim, rng)), rng)
         return self._draw({k: np.tile(v, nsim) for k, v in self._parameters(rows).items()}, rng)
 
     def _sample(self, rng: np.random.Generator) -> Array:
@@ -92,6 +100,8 @@ class Refits:
         return None if res is None else res._fit.coefficients
 
     def _resample(self, *args: Any, **options: Any) -> Array:
+        if self._fit.posterior is not None:
+            return self._fit.posterior.coefficients
         return np.array(replicate(self._refitted_coefficients, *args, **options))
 
     def _params_of(self, coefficients: Array) -> pd.DataFrame:
@@ -105,15 +115,21 @@ class Refits:
         parameters, names, found = self._parameters(self._rows()), self.model.data.names, []
         for name, y in zip(names, self.model.data.endog.T, strict=True):
             scale = float(np.mean(parameters[f"{name}.scale" if len(names) > 1 else "scale"]))
-            grid = rounding.find_grid(y[y == y], scale)
+            known = self.model.data.censoring
+            grid = rounding.find_grid(y[y == y if known is None else ~known.hidden[:, 0]], scale)
             found.append(grid if grid and grid.step > rounding.COARSE * scale else None)
         return found
 
-    def _rounded_refit(self, rng: np.random.Generator) -> Any:
+    def _rounded(self, sample: Array) -> Array:
         if not any(self._grids):
-            return self._refit(rng)
-        pairs = zip(self._grids, self._sample(rng).T, strict=True)
-        return self._fit_to(np.column_stack([grid.nearest(y) if grid else y for grid, y in pairs]))
+            return sample
+        pairs = zip(self._grids, sample.T, strict=True)
+        return np.column_stack([grid.nearest(y) if grid else y for grid, y in pairs])
+
+    def _rounded_refit(self, rng: np.random.Generator) -> Any:
+        return (
+            self._fit_to(self._rounded(self._sample(rng))) if any(self._grids) else self._refit(rng)
+        )
 
     def _misfit(self) -> float:
         return anderson_darling(self._residuals())

@@ -14,7 +14,7 @@ from ..base.likelihood import LikelihoodModel
 from ..errors import DataError, check_choice, checked
 from ..inference.engine import Fit
 from ..inference.rows import Rows
-from ..inference.uncertainty import Delta, Quantity
+from ..inference.uncertainty import Credible, Delta, Quantity
 from ..inference.uncertainty.methods import standard_errors
 from ..inference.uncertainty.profile import Joined
 
@@ -43,8 +43,12 @@ class Trends:
 
     def _band(self, name: str, rows: Rows, alpha: float) -> pd.DataFrame:
         """A natural parameter at each row, with a pointwise band."""
-        quantity = self._natural(name, rows)
-        table = Delta(alpha, self._freedom).table(quantity, rows.index)
+        if (posterior := self._fit.posterior) is None:
+            table = Delta(alpha, self._freedom).table(self._natural(name, rows), rows.index)
+        else:
+            how = Credible(alpha, len(posterior.coefficients))
+            parts = (rows.take(slice(i, i + how.most)) for i in range(0, len(rows), how.most))
+            table = pd.concat([how.table(self._natural(name, x), x.index) for x in parts])
         table.insert(1, "se", self._given_error(name, rows))
         return table
 
@@ -152,4 +156,8 @@ class Trends:
             for j, label in enumerate(locations)
             if label in names
         }
-        return plots.trends.plot_trend(x, grid, bands, data.covariates[x], points, alpha, ax)
+        known = data.censoring
+        bounds = known and np.array([known.lower - data.endog, known.upper - data.endog])[..., 0]
+        return plots.trends.plot_trend(
+            x, grid, bands, data.covariates[x], points, alpha, ax, bounds
+        )

@@ -13,7 +13,7 @@ from .. import plots
 from .._typing import Array, Figure, Number, Seed
 from ..base.univariate import UnivariateModel
 from ..distributions.margins import Margin, Parametric
-from ..distributions.rounding import midpoints
+from ..distributions.rounding import midpoints, spread
 from ..errors import SHORT, SHORT_RECORD, DataError, DataWarning, check_between, check_limit, warn
 from ..formula.containers import as_frame
 from ..formula.keywords import read_numbers
@@ -34,12 +34,17 @@ class UnivariateResults(LikelihoodResults, Levels):
     """The rows are blocks, unless a subclass replaces ``_tail`` and ``_hazards``."""
 
     model: UnivariateModel
-    _shown: Any
+    _positions: Any
 
     @property
     def method(self) -> str:
-        """The estimator: ``"mle"`` or ``"lmoments"``."""
-        return self.model._method
+        """The estimator: ``"mle"``, ``"lmoments"`` or ``"bayes"``."""
+        return self.model._estimator
+
+    def _diagnose(self) -> None:
+        super()._diagnose()
+        for doubt in [] if self.model._replica else self.model._tie_doubts:
+            self._caveat(doubt, DataWarning)
 
     def _flag_shapes(self) -> None:
         if self.method == "mle":
@@ -66,7 +71,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         return SHORT_RECORD if free and model._penalty is None and self.nobs <= SHORT else ""
 
     def _need_likelihood(self, what: str) -> None:
-        if self.method != "mle":
+        if self.method == "lmoments":
             raise DataError(
                 f"{what} needs a maximum of the likelihood, and this fit is by L-moments. Fit with "
                 "method='mle', or use the bootstrap."
@@ -103,10 +108,32 @@ class UnivariateResults(LikelihoodResults, Levels):
         eta = self.model.distribution.linked(parameters.values())
         return self.model._sign * self.model._simulated(eta, len(eta[0]), rng)[:, None]
 
+    @np.errstate(all="ignore")
     def _residuals(self) -> Array:
-        model, eta = self.model, self._rows().etas(self._fit.coefficients)
+        """Rounded and censored values are spread evenly over the probability of their interval."""
+        model = self.model
+        law, eta = model._law(self._rows().etas(self._fit.coefficients))
         upper = model._sign * model._values()
-        return model.distribution.to_exponential(upper, *model._signed(eta))[:, None]
+        if model._bounds is None and not model._step:
+            return law.to_exponential(upper, *eta)[:, None]
+        low, high = upper - model._step / 2, upper + model._step / 2
+        if (known := model._bounds) is not None:
+            low, high = np.where(known[0] < known[1], known[:2], [low, high])
+        near, far = np.sort([law.to_exponential(x, *eta) for x in (low, high)], axis=0)
+        return spread(upper, near, far)[:, None]
+
+    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        """At the fitted rows, a value beyond a limit of recording is put at that limit."""
+        draws = self._uncensored(rows, nsim, rng)
+        if rows.newdata is not None:
+            return draws
+        return self._clip(draws.reshape(nsim, len(rows), -1)).reshape(draws.shape)
+
+    def _clip(self, draws: Array) -> Array:
+        return draws if (known := self.model.data.censoring) is None else known.clip(draws)
+
+    def _uncensored(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        return super()._simulate(rows, nsim, rng)
 
     def _fit_to(self, endog: Array) -> Any:
         if self.method == "mle":
@@ -114,8 +141,14 @@ class UnivariateResults(LikelihoodResults, Levels):
         model = self.model._with_endog(endog)
         return model._results(model._moment_fit(self.fixed))
 
-    def _resample(self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
-        plain = not (self._fit.problem.penalties or self.model._penalty or self.model._groups)
+    def _resample(
+        self, nboot: int = 0, rng: Seed = None, n_jobs: int | None = None, progress: bool = False
+    ) -> Array:
+        if self._fit.posterior is not None:
+            return super()._resample()
+        model = self.model
+        plain = not (self._fit.problem.penalties or model._penalty or model._groups)
+        plain = plain and model.data.censoring is None and model._plain
         if self.method == "lmoments" or (plain and batch.can_solve(self.model.distribution)):
             return replicate_in_chunks(self._refit_chunk, nboot, self.nobs, rng, n_jobs, progress)
         return super()._resample(nboot, rng, n_jobs, progress)
@@ -158,8 +191,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         return FittedTail(margin, rows, floor, joined, self._resample, model._rows_a_year())
 
     def _level_uncertainty(self, alpha: float, method: Any, options: dict[str, Any]) -> Uncertainty:
-        if method is None:
-            method = "bootstrap" if self.method == "lmoments" else "profile"
+        method = self._or(method, "bootstrap" if self.method == "lmoments" else "profile")
         if self.converged:
             return self._uncertainty(alpha, method, options)
         how = self._uncertainty(alpha, "delta" if method == "profile" else method, options)
@@ -168,6 +200,9 @@ class UnivariateResults(LikelihoodResults, Levels):
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         tail, periods = self._tail(newdata, "The return level").each(periods)
         return [tail.return_levels(periods, choice[0], self._level_uncertainty(*choice[1:]))]
+
+    def _own_tails(self, newdata: Any) -> list[tuple[Any, FittedTail]]:
+        return [(self, self._tail(newdata, "The level"))]
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         tail, levels = self._tail(newdata, "The return period").each(self._read_levels(levels)[0])
@@ -303,7 +338,7 @@ class UnivariateResults(LikelihoodResults, Levels):
 
     def _span(self, weights: Array, mask: Array) -> tuple[FittedTail, Array]:
         """The tail at the distinct rows in a mask, and the share of a year that each stands for."""
-        table = pd.DataFrame(self.model.data.covariates, range(len(mask)))
+        table = pd.DataFrame(self.model._record.covariates, range(len(mask)))
         rows, years = self._distinct_rows(table[mask], weights[mask])
         return self._tail_at(rows), years
 
@@ -326,7 +361,8 @@ class UnivariateResults(LikelihoodResults, Levels):
 
         The arguments are those of :meth:`return_level`. The default periods run to 1,000 years.
         A model without covariates is drawn over the data, at the plotting positions
-        ``i / (n + 1)``; one with covariates has a curve for each row of ``newdata``, up to six.
+        ``i / (n + 1)`` or at those that allow for censoring. One with covariates has a curve for
+        each row of ``newdata``, up to six.
 
         Examples
         --------
@@ -350,11 +386,12 @@ class UnivariateResults(LikelihoodResults, Levels):
             (label, table.iloc[i * each : (i + 1) * each].sort_values("period"))
             for i, label in enumerate(labels)
         ]
-        points, sign = None, self.model._sign
+        points = None
         if not self.model._varies:
-            passed = np.arange(self.nobs, 0, -1) / (self.nobs + 1)
-            years = rule.period(tail.per_year * self._hazards(passed))
-            points = years, sign * np.sort(sign * self._shown)
+            points = self._positions()
+            points["period"] = rule.period(
+                tail.per_year * self._hazards(points["passed"].to_numpy())
+            )
         return plots.univariate.plot_return_level(
             curves, points, self.model.data.names[0], alpha, ax
         )
@@ -365,7 +402,9 @@ class UnivariateResults(LikelihoodResults, Levels):
         if self.model._varies or self.model.per_year is None:
             return []
         # A figure of checks must not depend on a random stream.
-        return [partial(self.plot_return_level, method="delta" if self.method != "mle" else None)]
+        return [
+            partial(self.plot_return_level, method="delta" if self.method == "lmoments" else None)
+        ]
 
     # The summary
 
@@ -373,7 +412,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         per_year = self.model.per_year
         return [
             *super()._facts(),
-            ("Method", "L-moments" if self.method == "lmoments" else "likelihood"),
+            ("Method", {"lmoments": "L-moments", "bayes": "Bayes"}.get(self.method, "likelihood")),
             ("Rows per year", "not known" if per_year is None else f"{per_year:.5g}"),
         ]
 

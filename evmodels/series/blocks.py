@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..errors import DataError, checks_keywords
+from ..errors import DataError, check_count, checks_keywords, listing
 from ..formula.columns import get_column
 from ..formula.containers import as_frame, as_pandas, is_table, is_xarray, measured, without_bounds
 from ..formula.keywords import sign_of
@@ -19,6 +19,10 @@ from .dates import times_of
 from .origin import marks
 from .record import check_free, read_column
 from .sampling import is_time_index
+from .storms import Runs, first_maxima
+
+#: The most values that are taken from one block.
+MAX_R = 100
 
 
 @checks_keywords
@@ -30,6 +34,8 @@ def block_extremes(
     min_coverage: float = 0.8,
     max_gap: Any = None,
     dim: Any = None,
+    r: int | None = None,
+    run: Any = None,
 ) -> Any:
     """Take the maximum or minimum of each block of a time series.
 
@@ -52,6 +58,13 @@ def block_extremes(
         of the step at that time, and allows for weekends and for lists of events.
     dim : str, optional
         The dimension of an xarray object that holds its times. Give it to get the same kind back.
+    r : int, optional
+        For one series, take the peaks of each block's ``r`` most extreme storms, for
+        :class:`RLargest`. They are the columns ``r1``, ``r2`` and so on, with ``r1_time`` and the
+        like. A block with fewer storms ends in NaN.
+    run : str, Timedelta or int, optional
+        With ``r``: a storm's peak is the most extreme value within this time on either side, across
+        the edges of blocks too. The default is a day, or one step if that is longer.
 
     Returns
     -------
@@ -83,6 +96,10 @@ def block_extremes(
     sign = sign_of(extreme)
     if not isinstance(min_coverage, numbers.Real) or not 0 <= float(min_coverage) <= 1:
         raise DataError(f"min_coverage must be a share from 0 to 1, not {min_coverage!r}.")
+    if run is not None and r is None:
+        raise DataError("run separates the r storms of a block. Give r too, or leave run out.")
+    if r is not None and (dim is not None or _is_grid(series)):
+        raise DataError("r is for one series, and not for a grid. Select a cell with sel().")
     if dim is not None or _is_grid(series):
         if not is_xarray(series):
             raise DataError(
@@ -108,6 +125,8 @@ def block_extremes(
     )
     member, own = blocks.member, blocks.times
 
+    if r is not None and len(columns) > 1:
+        raise DataError(f"r is for one series. Select one of {listing(columns)}.")
     table: dict[Any, Any] = {}
     details: dict[Any, Any] = {}
     left_out: dict[str, dict[str, float]] = {}
@@ -121,19 +140,40 @@ def block_extremes(
         best[member[found]] = found
         heights = np.where(coverage > 0, sign * values[best], -np.inf)
         left_out[str(name)] = blocks.report(name, coverage, heights)
-        prefix = f"{name}_" if several else ""
-        table[name] = np.where(kept, values[best], np.nan)
-        details |= {
-            f"{prefix}time": pd.Index(own[best], dtype=own.dtype).where(kept),
-            f"{prefix}coverage": coverage,
-        }
+        prefix = f"{name}_" if several and r is None else ""
+        chosen = {name: np.where(kept, best, -1)}
+        if r is not None:
+            ranked = _ranked_peaks(blocks, sign * values, check_count("r", r, 1, MAX_R), run)
+            chosen = {f"r{k + 1}": np.where(kept, x, -1) for k, x in enumerate(ranked)}
+            chosen = {key: at for key, at in chosen.items() if np.any(at >= 0)}
+        for key, at in chosen.items():
+            table[key] = np.where(at >= 0, values[at], np.nan)
+            stamps = pd.Index(own[at], dtype=own.dtype).where(at >= 0)
+            details[f"{prefix}time" if r is None else f"{key}_time"] = stamps
+        details[f"{prefix}coverage"] = coverage
     details |= blocks.labels
-    check_free(list(columns), list(details))
+    check_free(list(table), list(details))
     result = pd.DataFrame(table | details, index=blocks.starts.rename("block"))
-    result = result.dropna(subset=list(columns), how="all")
-    about = {"columns": list(columns), **marks(table), "left_out": left_out}
-    result.attrs = blocks.describe(extreme) | about
+    result = result.dropna(subset=list(table), how="all")
+    about = {"columns": list(table), **marks(table), "left_out": left_out}
+    result.attrs = blocks.describe(extreme) | about | ({} if r is None else {"series": str(name)})
     return result
+
+
+def _ranked_peaks(blocks: Blocks, heights: Array, r: int, run: Any) -> Array:
+    """The row of each block's highest storm, of its second and so on; -1 where it has no more."""
+    rows = np.flatnonzero(heights == heights)
+    events = blocks.clock.observe(heights == heights).kind == "events"
+    rows = Runs.of(blocks.clock, run, events).summits(rows, heights)
+    rows = rows[blocks.member[rows] >= 0]
+    rows = rows[np.lexsort((-heights[rows], blocks.member[rows]))]
+    member = blocks.member[rows]
+    ranks, found = (
+        np.arange(len(rows)) - np.searchsorted(member, member),
+        np.full((r, len(blocks.starts)), -1),
+    )
+    found[ranks[ranks < r], member[ranks < r]] = rows[ranks < r]
+    return found
 
 
 def _is_grid(data: Any) -> bool:
@@ -143,13 +183,3 @@ def _is_grid(data: Any) -> bool:
     dataset = hasattr(data, "data_vars")
     sizes = (without_bounds(data) if dataset else data).sizes
     return sum(size > 1 for size in sizes.values()) > 1 if dataset else len(sizes) > 2
-
-
-def first_maxima(values: Array, groups: Array) -> Array:
-    """Return the position of the first largest value in each run of equal ``groups``."""
-    if not len(values):
-        return np.zeros(0, dtype=int)
-    starts = np.flatnonzero(np.r_[True, groups[1:] != groups[:-1]])
-    largest = np.repeat(np.maximum.reduceat(values, starts), np.diff(starts, append=len(values)))
-    ties = np.flatnonzero(values == largest)
-    return ties[np.searchsorted(ties, starts)]

@@ -40,7 +40,7 @@ def _candidates(frame: pd.DataFrame) -> list[int]:
     if len(frame) and numeric.any():
         first = frame.iloc[:1] if numeric.all() else frame.iloc[:1, numeric]
         first = first.to_numpy(float, na_value=np.nan)[0]
-        packed = (first > 1e5) & (first % 1 == 0)
+        packed = (first > 1e5) & (first == np.floor(first))
         found[numeric] |= packed | ((first >= 1500) & (first < 2500))
     return np.flatnonzero(found).tolist()
 

@@ -20,13 +20,12 @@ from ..errors import (
 from ..formula.containers import as_frame, as_pandas, is_table, measured
 from ..formula.keywords import for_each
 from ..formula.reading import PEAK_DETAILS
-from .blocks import first_maxima
 from .exposure import Exposure, of_record
 from .extremal_index import extremal_index
 from .origin import KIND, marks
 from .passages import Passages
 from .record import check_free
-from .storms import Runs
+from .storms import Runs, first_maxima
 
 __all__ = ["extremal_index", "peaks"]
 

@@ -7,8 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .blocks import first_maxima
 from .record import Clock, is_count
+
+
+def first_maxima(values: Array, groups: Array) -> Array:
+    """Return the position of the first largest value in each run of equal ``groups``."""
+    if not len(values):
+        return np.zeros(0, dtype=int)
+    starts = np.flatnonzero(np.r_[True, groups[1:] != groups[:-1]])
+    largest = np.repeat(np.maximum.reduceat(values, starts), np.diff(starts, append=len(values)))
+    ties = np.flatnonzero(values == largest)
+    return ties[np.searchsorted(ties, starts)]
 
 
 class Runs(NamedTuple):
@@ -39,6 +48,15 @@ class Runs(NamedTuple):
     def peaks(self, rows: Array, heights: Array) -> Array:
         """Return the highest of those rows in each storm."""
         return rows[first_maxima(heights[rows], np.cumsum(self.opens(rows)))]
+
+    def summits(self, rows: Array, heights: Array) -> Array:
+        """Return those rows that are the highest, or first among equals, for a run either side."""
+        if not self.length:
+            return rows
+        ranks, at = np.empty(len(rows) + 1, dtype=int), self.position[rows]
+        ranks[np.r_[np.argsort(-heights[rows], kind="stable"), len(rows)]] = np.arange(len(ranks))
+        ends = np.searchsorted(at, at - self.length), np.searchsorted(at, at + self.length, "right")
+        return rows[np.minimum.reduceat(ranks, np.ravel(ends, order="F"))[::2] == ranks[:-1]]
 
 
 def peak_mask(clock: Clock, run: Any, heights: Array, passed: Array) -> Array:

@@ -43,7 +43,7 @@ class Case:
     covariates: bool = True
 
     def keywords(self, unit=1.0, origin=0.0):
-        if self.name != "GPD":
+        if "threshold" not in self.options:
             return self.options
         return self.options | {"threshold": (self.options["threshold"] + origin) * unit}
 
@@ -74,6 +74,7 @@ def quietly(model):
 #: What a model needs to fit that table. One that is not named here takes its defaults.
 OPTIONS = {
     "GPD": {"threshold": 2500.5, "per_year": 1},
+    "PointProcess": {"threshold": 2500.5, "per_year": 1},
     "BlockModel": {"distribution": Gumbel},
     "RestrictedLogistic": {"extreme": "max"},
     "BivariatePOT": {"quantile": 0.7, "per_year": 1},

@@ -1,5 +1,14 @@
 """Limits for any function of the parameters: delta, profile or draws."""
 
-from .methods import Delta, Draws, Envelope, NoLimits, Profile, Quantity, Uncertainty
+from .methods import Credible, Delta, Draws, Envelope, NoLimits, Profile, Quantity, Uncertainty
 
-__all__ = ["Delta", "Draws", "Envelope", "NoLimits", "Profile", "Quantity", "Uncertainty"]
+__all__ = [
+    "Credible",
+    "Delta",
+    "Draws",
+    "Envelope",
+    "NoLimits",
+    "Profile",
+    "Quantity",
+    "Uncertainty",
+]

@@ -276,6 +276,34 @@ class Draws(Uncertainty):
         return quantity.estimate + signs * stretch * np.sqrt(1 + 1 / self.freedom) * reach
 
 
+class Credible(Draws):
+    """The median and central percentiles of a posterior, which a fit gives as its resample."""
+
+    method = "posterior"
+
+    def __init__(self, alpha: float, draws: int) -> None:
+        super().__init__(alpha, {"nboot": draws}, "linear")
+
+    def sample(self, resample: Callable[..., Any]) -> Any:
+        return resample()
+
+    def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
+        return self._band(quantity)[[1 + SIDES.index(side) for side in sides]]
+
+    @np.errstate(all="ignore")
+    def _band(self, quantity: Quantity) -> Array:
+        shares, draws = [0.5, self.alpha / 2, 1 - self.alpha / 2], quantity.replicates(self)
+        band = np.quantile(draws, shares, axis=0, method="nearest")  # some may be infinite
+        if self.inflation == 1:
+            return band
+        eta = quantity.link.forward(band)
+        wider = quantity.link.inverse(eta[0] + self.inflation**0.5 * (eta - eta[0]))
+        return np.where(np.isfinite(eta[0]), wider, band)
+
+    def band(self, quantity: Quantity) -> Array:
+        return quantity.report(self._band(quantity))
+
+
 class Envelope(Draws):
     """The further of the percentile and the delta limit on each side.
 

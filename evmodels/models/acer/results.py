@@ -205,9 +205,9 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         years = years if periods is None else np.sort(rule.read(periods))
         levels = self.return_level(years, newdata, alpha, method, recurrence=recurrence, **options)
         levels = levels.iloc[j * len(years) : (j + 1) * len(years)]
-        points = observed[:, observed[0] >= years[0]]
+        points = pd.DataFrame(observed.T[observed[0] >= years[0]], columns=["period", "observed"])
         return plots.univariate.plot_return_level(
-            [("Fitted", levels)], tuple(points), margin.curves.name, alpha, ax
+            [("Fitted", levels)], points, margin.curves.name, alpha, ax
         )
 
     def _panels(self) -> list[Callable[..., Any]]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._typing import Number
+from ..._typing import Array, Number
 from ...base.pairs import PairModel
 from ...base.yearly import read_extreme, table_of
 from ...dependence.families.family import Family
@@ -127,6 +127,12 @@ class FamilyModel(PairModel):
         elif self.family is AsymmetricMixed:
             predictors = [polygon.narrowed(p, fixed) for p in predictors]
         return predictors, fixed
+
+    def _likelihoods(self, problem: Problem, etas: list[Array]) -> Array:
+        found = super()._likelihoods(problem, etas)
+        if self.family is AsymmetricMixed:  # whose range is no box
+            return np.where(polygon.inside(*(x[:, 0] for x in etas[self._span])), found, -np.inf)
+        return found
 
     # The search
 

@@ -34,9 +34,18 @@ class SquareMixed(Family):
         return AsymmetricMixed.partials(x, y, *_from_square(u, v))
 
 
+def _room(alpha: Any, beta: Any) -> Any:
+    return np.min([alpha + 3 * beta, 1 - alpha - beta, 1 - alpha - 2 * beta], axis=0)
+
+
+def inside(alpha: Any, beta: Any) -> Any:
+    """Say which parameters lie within the kite's three slanting sides."""
+    return _room(alpha, beta) >= 0
+
+
 def on_edge(alpha: float, beta: float) -> bool:
     """Say whether the parameters lie on one of the kite's three slanting sides."""
-    return min(alpha + 3 * beta, 1 - alpha - beta, 1 - alpha - 2 * beta) < 1e-10
+    return bool(_room(alpha, beta) < 1e-10)
 
 
 def narrowed(predictor: Predictor, fixed: Mapping[str, float]) -> Predictor:

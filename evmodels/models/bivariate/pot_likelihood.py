@@ -126,6 +126,16 @@ class CensoredLikelihood(FamilyModel, StormModel):
             return terms[..., np.where(passing, np.cumsum(passing) - 1, len(own) - 1)]
         return self._distinct(eta, excess, rates)
 
+    @property
+    def _no_posterior(self) -> str:
+        if self.run is not None:
+            return "rows of one storm are dependent. Fit the table of evm.peaks, without run."
+        return super()._no_posterior
+
+    def _terms_at(self, etas: list[Array], rows: Array) -> Array:
+        rates = [special.expit(eta) for eta in etas[-2:]]
+        return self._distinct(etas, self._terms.excess[rows], rates) * self._terms.counts[rows]
+
     def _distinct(self, eta: list[Number], excess: Array, rates: Any) -> Number:
         if self._smoothed:
             return self._boxes(eta, excess, rates)

@@ -56,6 +56,12 @@ class BivariatePOTResults(FamilyResults, PairResults):
         self._chosen_rows(newdata, "The return level")
         return [self._univariate(j)._level_tables(periods, newdata, *choice)[0] for j in (0, 1)]
 
+    def _own_tails(self, newdata: Any) -> list[Any]:
+        if self.model.run is None:
+            return self._of_rows(super()._own_tails(newdata))
+        self._chosen_rows(newdata, "The level")
+        return [x for j in (0, 1) for x in self._univariate(j)._own_tails(newdata)]
+
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         if self.model.run is None:
             return self._of_rows(super()._period_tables(levels, newdata, *choice))
@@ -68,7 +74,7 @@ class BivariatePOTResults(FamilyResults, PairResults):
             tables.append(tail.return_periods(points[:, j], choice[0], how).set_axis(rows.index))
         return tables
 
-    def _of_rows(self, tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    def _of_rows(self, tables: list[Any]) -> list[Any]:
         """Pass on each response's own answers, which count rows, with any warning against that."""
         self.model._check_peaks([0, 1], "either")
         if self._storms is not None:

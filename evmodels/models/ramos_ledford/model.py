@@ -18,7 +18,11 @@ MAX_DIM = 20
 class RamosLedford(JointTailModel):
     """The fit of either family."""
 
-    def fit(
+    @property
+    def _no_posterior(self) -> str:
+        return "it is fitted in two stages, and so has no true likelihood. Leave method out."
+
+    def fit(  # type: ignore[override]
         self,
         method: str | None = None,
         *,
@@ -58,6 +62,8 @@ class RamosLedford(JointTailModel):
         >>> model.fit("joint_tail", fixed={"eta": 1}).params.round(3).to_dict()
         {'wave.alpha': 0.356, 'surge.alpha': 0.204, 'eta': 1.0, 'lambda': 0.039}
         """
+        if method == "bayes":
+            raise DataError(f"This model has no Bayesian fit: {self._no_posterior}")
         pair = len(self.data.names) == 2
         method = check_choice("method", METHODS[not pair] if method is None else method, METHODS)
         if method == "censored" and not pair:
