@@ -5,19 +5,20 @@ python benchmarks/coverage.py [--samples 300] [--jobs -1] [--only rounded]
 A setting passes if its 95% intervals cover at least 92% or at least 85% of its samples warn; if at
 most 10% warn where the model is true; and if its tests at 5% reject in at most 7.5%. A second
 table shows how often the predictive 100-year level is passed, which must be 0.8 to 1.25% of years.
+Then come the joint models' errors ("rivals"), and those of a contour that is an ellipse.
 """
 
 import argparse
 import itertools
 import warnings
 import zlib
-from functools import partial
+from functools import cache, partial
 
 import joblib
 import numpy as np
 import pandas as pd
 from restricted_logistic import sample as tied_sample
-from scipy import signal, special, stats
+from scipy import integrate, signal, spatial, special, stats
 
 import evmodels as evm
 
@@ -251,6 +252,98 @@ def credible(rng):
     return covers(res.return_level(100), gev(YEARLY, 10, 2, 0.1))
 
 
+# Conditional extremes
+
+FAR = -special.ndtri(1e-4)
+VECTORS = list(itertools.product(("Gaussian", "logistic"), (2, 5)))
+
+
+def vectors(rng, kind, dim):
+    """10,000 rows on normal margins, and the chance that all pass their 0.9999 quantiles."""
+    if kind == "Gaussian":  # every correlation is 0.5
+        values = (rng.normal(size=(10_000, 1)) + rng.normal(size=(10_000, dim))) / np.sqrt(2)
+        t = np.linspace(-5, 12, 2001)
+        return values, integrate.simpson(
+            stats.norm.pdf(t) * special.ndtr(t - FAR * 2**0.5) ** dim, x=t
+        )
+    k = np.arange(dim + 1)
+    chance = ((-1.0) ** k * special.comb(dim, k) * 0.9999 ** np.sqrt(k)).sum()
+    return special.ndtri(np.exp(-1 / evm.dependence.Logistic(2, dim=dim).rvs(10_000, rng))), chance
+
+
+def conditional(rng, kind, dim):
+    values, truth = vectors(rng, kind, dim)
+    res = evm.ConditionalExtremes(values, 0).fit()
+    return covers(res.joint_sf([FAR] * dim, alpha=0.05, nboot=79, progress=False), truth)
+
+
+for kind, dim in VECTORS:
+    setting(f"`ConditionalExtremes`, {dim} {kind} variables", False, kind=kind, dim=dim)(
+        conditional
+    )
+
+RIVALS = {
+    "`ConditionalExtremes`": partial(evm.ConditionalExtremes, given=0),
+    "`DirichletRamosLedford`": partial(evm.DirichletRamosLedford, quantile=0.9),
+    "`BivariatePOT`": partial(evm.BivariatePOT, quantile=0.9),
+}
+
+
+def ratio(model, kind, dim, rng):
+    values, truth = vectors(rng, kind, dim)
+    return {"ratio": model(values).fit().joint_sf([FAR] * dim) / truth}
+
+
+def rivals(samples, jobs):
+    """The median and the quartiles of the estimated joint probability over the true one."""
+    print("| Vectors |", " | ".join(RIVALS), "|\n" + "|---" * (len(RIVALS) + 1) + "|")
+    for kind, dim in VECTORS:
+        cells = []
+        for model in RIVALS.values():
+            trial = partial(ratio, model, kind, dim)
+            found = joblib.Parallel(jobs)(joblib.delayed(run)(trial, i) for i in range(samples))
+            ratios = [x["ratio"] for x in found if not x["refused"]]
+            quartiles = np.quantile(ratios or [0], [0.5, 0.25, 0.75])
+            cells.append("{:.2f} ({:.2f} to {:.2f})".format(*quartiles) if ratios else "")
+        print(f"| {dim} {kind} |", " | ".join(cells), "|", flush=True)
+
+
+# Environmental contours
+
+#: Values every three hours, the correlation of neighbours, and the pair's Cholesky factor.
+A_YEAR, PHI, ROOT = 2922, 0.9, np.array([[1, 0.6], [0, 0.8]])
+
+
+def ar_pair(rng, years):
+    noise = rng.normal(size=(years * A_YEAR + 200, 2))
+    return signal.lfilter([np.sqrt(1 - PHI**2)], [1, -PHI], noise, axis=0)[200:] @ ROOT
+
+
+@cache
+def radius(period):
+    """The level that storms of a standard AR(1) pass once in a period, with a run of 16 rows."""
+    noise = np.random.default_rng(0).normal(size=(200_000, 16))
+    paths = signal.lfilter([np.sqrt(1 - PHI**2)], [1, -PHI], noise)
+    # A value is a peak if it is over this bound on both sides, which are independent given it.
+    bounds, x = np.sort((paths / (1 - PHI ** np.arange(1, 17))).max(axis=1)), np.arange(8, 1, -1e-3)
+    rates = A_YEAR * 1e-3 * stats.norm.pdf(x) * (np.searchsorted(bounds, x) / len(bounds)) ** 2
+    return np.interp(1 / period, rates.cumsum(), x)
+
+
+def ellipse(rng):
+    """The errors of the 1-year and 50-year contours' radii, on 360 rays."""
+    res, found = evm.EnvironmentalContour(ar_pair(rng, 25), 16, per_year=A_YEAR).fit(), {}
+    for period in (1, 50):
+        corners = res.contours(period, recurrence="mean").iloc[:, 1:].to_numpy()
+        sides = spatial.ConvexHull(corners @ np.linalg.inv(ROOT)).equations
+        turns = np.deg2rad(np.arange(360))
+        reach = 1 / (np.c_[np.cos(turns), np.sin(turns)] @ (sides[:, :2] / -sides[:, 2:]).T).max(1)
+        errors = reach / radius(period) - 1
+        found |= {f"{period}-year bias": errors.mean(), f"{period}-year error": abs(errors).mean()}
+    top = res.design_points(50, alpha=0.05, recurrence="mean", nboot=79, progress=False)
+    return found | covers(top.iloc[:2], radius(50))
+
+
 def chances(size, shape, seed):
     """The true chances of passing the estimated and the predictive 100-year level."""
     law = stats.genextreme(-shape)
@@ -310,3 +403,8 @@ if __name__ == "__main__":
             print("|", " | ".join(row), "|", flush=True)
     if any(word in "predictive" for word in options.only):
         predictive(5 * options.samples, options.jobs)
+    if any(word in "rivals" for word in options.only):
+        rivals(options.samples // 3, options.jobs)
+    if any(word in "ellipse" for word in options.only):
+        jobs = (joblib.delayed(run)(ellipse, i) for i in range(options.samples // 3))
+        print(pd.DataFrame(joblib.Parallel(options.jobs)(jobs)).mean().map("{:.1%}".format))

@@ -72,9 +72,9 @@ def series(count):
 CASES = {
     "columns": (1000, lambda n: gev("y ~ C(g)", table(20_000, n))),
     "columns of a spline": (999, lambda n: gev(f"y ~ bs(x, df={n})", table(20_000))),
-    "rows times 1,000 columns": (50_000, lambda n: gev("y ~ C(g)", table(n, 1000))),
+    "rows times 1,000 columns": (25_000, lambda n: gev("y ~ C(g)", table(n, 1000))),
     "rows times 2 smooths": (
-        500_000,
+        250_000,
         lambda n: gev("y ~ s(x, k=50)", table(n), scale="s(x, k=50)"),
     ),
     "k": (200, lambda n: gev(f"y ~ s(x, k={n})", table(20_000))),
@@ -166,7 +166,7 @@ CASES = {
     ),
     "fit_many": (3_000_000, lambda n: call(evm.fit_many, evm.GEV, series(n), progress=False)),
     "fit_many's answers": (
-        1000,
+        500,
         lambda n: call(
             evm.fit_many(evm.GEV, series(20_000)).return_level, np.arange(2, n + 2), method="delta"
         ),

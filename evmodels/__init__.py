@@ -10,6 +10,8 @@ from .models.acer import ACER
 from .models.bivariate_ev import BivariateEV
 from .models.bivariate_pot import BivariatePOT
 from .models.block import BlockModel
+from .models.conditional import ConditionalExtremes
+from .models.contour import EnvironmentalContour
 from .models.generalised_logistic import GeneralisedLogistic
 from .models.gev import GEV, GEVM
 from .models.gpd import GPD
@@ -37,11 +39,13 @@ __all__ = [
     "BivariateEV",
     "BivariatePOT",
     "BlockModel",
+    "ConditionalExtremes",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
     "DirichletRamosLedford",
     "Distribution",
+    "EnvironmentalContour",
     "ExtrapolationWarning",
     "GEV",
     "GEVM",

@@ -14,7 +14,7 @@ import patsy.categorical
 from ..errors import check_limit
 
 #: The most columns of one design, and the most rows times the columns of a model's designs.
-MAX_COLUMNS, MAX_ENTRIES = 1000, 50_000_000
+MAX_COLUMNS, MAX_ENTRIES = 1000, 25_000_000
 #: Up to this many columns, a design takes about as much memory as the data.
 _NARROW = 10
 

@@ -26,7 +26,7 @@ from .panel import Panel, Record, Workers, filled
 from .specification import Specification, seeded
 
 #: The most answers that are held in memory at once.
-MAX_ANSWERS = 20_000_000
+MAX_ANSWERS = 10_000_000
 #: For each method of the results, what its values are called.
 _AXES = {
     "return_level": "period",

@@ -5,7 +5,19 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import acer, common, max_linear, pairs, pickands, probability, tail, trends, univariate
+    from . import (
+        acer,
+        common,
+        conditional,
+        contours,
+        max_linear,
+        pairs,
+        pickands,
+        probability,
+        tail,
+        trends,
+        univariate,
+    )
 
 
 def __getattr__(name: str) -> Any:

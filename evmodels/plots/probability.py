@@ -24,8 +24,10 @@ def plot_points(
     """
     ax = axes(ax)
     tables = {"": points} if isinstance(points, pd.DataFrame) else points
-    for table in {len(table): table for table in tables.values()}.values():
-        ax.fill_between(table["expected"], table["lower"], table["upper"], color="0.4", **BAND)
+    envelopes = {len(table): table for table in tables.values()}.values()
+    band = BAND | {"alpha": BAND["alpha"] / len(envelopes)}
+    for table in envelopes:
+        ax.fill_between(table["expected"], table["lower"], table["upper"], color="0.4", **band)
     for colour, (label, table) in zip(COLOURS * len(tables), tables.items(), strict=False):
         observed(ax, table["expected"], table, colour, text(label))
     ends = [min(t["expected"].min() for t in tables.values())]

@@ -349,8 +349,14 @@ class Results:
         if len(names) == 1:
             samples = pd.RangeIndex(nsim, name="sample")
             return pd.DataFrame(draws.reshape(nsim, -1).T, rows.index, samples, copy=False)
-        levels = [range(nsim), rows.index.to_flat_index()]
-        index = pd.MultiIndex.from_product(levels, names=["sample", rows.index.name])
+        own = pd.MultiIndex.from_arrays([rows.index.to_flat_index()])
+        codes = [np.arange(nsim, dtype=np.int32).repeat(len(own)), np.tile(own.codes[0], nsim)]
+        index = pd.MultiIndex(  # checking it would take more memory than the draws
+            [range(nsim), *own.levels],
+            codes,
+            names=["sample", own.names[0]],
+            verify_integrity=False,
+        )
         return pd.DataFrame(draws, index, names, copy=False)
 
     def _misfit(self) -> float:

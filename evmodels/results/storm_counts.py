@@ -80,5 +80,5 @@ def describe(storms: Storms, run: object, grouped: bool) -> str:
     return (
         f"The extremes come in clusters, parted by {rule}. Return periods count these storms: the "
         f"extremal index of all responses together is {index:.3g} at the highest level counted, "
-        f"with {count} storms.{wider * (not grouped)}"
+        f"with {count} storm{'s' * (count != 1)}.{wider * (not grouped)}"
     )

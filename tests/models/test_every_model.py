@@ -82,6 +82,7 @@ OPTIONS = {
     "LogisticRamosLedford": {"quantile": 0.7, "per_year": 1},
     "ACER": {"k": 1, "per_year": 1, "realizations": 10},
     "MaxLinear": {"factors": 2, "per_year": 1},
+    "ConditionalExtremes": {"quantile": 0.7, "per_year": 1},
 }
 MODELS = {
     k: x for k in evm.__all__ if isinstance(x := getattr(evm, k), type) and issubclass(x, Model)
@@ -94,6 +95,7 @@ CASES = [
         issubclass(model, LikelihoodModel),
     )
     for name, model in MODELS.items()
+    if name != "EnvironmentalContour"  # which has no levels; test_contour.py tries its input
 ]
 every_model = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 with_covariates = pytest.mark.parametrize(

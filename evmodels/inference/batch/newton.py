@@ -42,7 +42,8 @@ def by_size_of_shape(shape: Array) -> tuple[Array, Array]:
 class Likelihoods:
     """Series with, for each of the three predictors, orthonormal columns and an offset.
 
-    A predictor that the distribution lacks has neither. Rounded values have ``steps``.
+    A predictor that the distribution lacks has neither. Rounded values have ``steps``. A
+    ``penalty`` is a log prior of a plain shape, which is added to each log-likelihood.
     """
 
     layout: Ragged
@@ -51,6 +52,7 @@ class Likelihoods:
     offsets: list[Array | None]
     distribution: Distribution
     steps: Array | None = None
+    penalty: Any = None
 
     def __post_init__(self) -> None:
         edges = np.cumsum([0, *map(len, self.columns)]).tolist()
@@ -65,7 +67,9 @@ class Likelihoods:
 
         columns = [cut(block) for block in self.columns]
         offsets, (steps,) = cut(self.offsets), cut([self.steps])
-        return Likelihoods(layout, self.y[at], columns, offsets, self.distribution, steps)
+        return Likelihoods(
+            layout, self.y[at], columns, offsets, self.distribution, steps, self.penalty
+        )
 
     def predictor(self, which: int, theta: Array) -> Array:
         coef = theta[self.blocks[which]]
@@ -120,7 +124,12 @@ class Likelihoods:
             for j, (other, by) in enumerate(terms[: i + 1]):
                 curvature = total(times(times(hess[k, other], column), by))
                 information[i, j] = information[j, i] = -curvature
-        return total(jet.value), score, information
+        if self.penalty is None:
+            return total(jet.value), score, information
+        prior = self.penalty(*variables(theta[-1]))
+        slope, bend = prior.dense(1)
+        score[-1], information[-1, -1] = score[-1] + slope[0], information[-1, -1] - bend[0, 0]
+        return total(jet.value) + prior.value, score, information
 
 
 @dataclass

@@ -126,6 +126,7 @@ def fit(
     counts: Array | None = None,
     then: Callable[[Solved], None] | None = None,
     steps: Any = 0.0,
+    penalty: Any = None,
 ) -> Fits:
     """Fit one specification to each of many series. A bad series only gets a status.
 
@@ -147,6 +148,8 @@ def fit(
         Is given each group of series as it is solved, for further work on their likelihoods.
     steps : float or ndarray of shape (m,)
         Where not 0, each value of a series stands for all those within half of this step.
+    penalty : callable, optional
+        The log prior of a shape that is free and has no covariates. ``llf`` leaves it out.
 
     Examples
     --------
@@ -182,7 +185,9 @@ def fit(
             values = np.asarray(y[at], dtype=float).ravel()
             part = [[c if c is None else c[at].ravel() for c in block] for block in blocks]
             layout, own_steps = Ragged(lengths[series]), np.broadcast_to(steps, m)
-            solved = _fit_slab(out, series, layout, values, part, fixed, distribution, own_steps)
+            solved = _fit_slab(
+                out, series, layout, values, part, fixed, distribution, own_steps, penalty
+            )
             if solved is not None and then is not None:
                 then(solved)
     return out
@@ -204,6 +209,7 @@ def _fit_slab(
     fixed: dict[int, float],
     distribution: Distribution,
     steps: Array,
+    penalty: Any,
 ) -> Solved | None:
     """Drop missing rows, set hopeless series aside, and write the fits of the rest into ``out``."""
     free = np.array([j for j in range(out.coef.shape[1]) if j not in fixed], dtype=int)
@@ -227,6 +233,7 @@ def _fit_slab(
         series, layout = series[usable], Ragged(nobs[usable])
 
     problem, origin, transform, unit, status = _standardise(layout, y, blocks, fixed, distribution)
+    problem.penalty = penalty
     if steps[series].any():
         problem.steps = layout.spread(steps[series] / unit)
     out.status[series] = status
@@ -245,6 +252,7 @@ def _fit_slab(
         Status.OK,
     )
     out.llf[series] = best.llf - problem.layout.counts * np.log(unit[usable])
+    out.llf[series] -= 0.0 if penalty is None else penalty(best.theta[-1])
     base = np.zeros((out.coef.shape[1], len(series)))
     slopes = np.zeros((len(base), len(free), len(series)))
     base[free], slopes[free] = origin[:, usable], transform[:, :, usable]

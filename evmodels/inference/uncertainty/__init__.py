@@ -1,12 +1,23 @@
 """Limits for any function of the parameters: delta, profile or draws."""
 
-from .methods import Credible, Delta, Draws, Envelope, NoLimits, Profile, Quantity, Uncertainty
+from .methods import (
+    Credible,
+    Delta,
+    Draws,
+    Envelope,
+    Mirrored,
+    NoLimits,
+    Profile,
+    Quantity,
+    Uncertainty,
+)
 
 __all__ = [
     "Credible",
     "Delta",
     "Draws",
     "Envelope",
+    "Mirrored",
     "NoLimits",
     "Profile",
     "Quantity",

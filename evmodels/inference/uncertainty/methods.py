@@ -13,7 +13,7 @@ from scipy import special
 
 from ..._typing import Array
 from ...autodiff import variable
-from ...distributions.links import IDENTITY, Link
+from ...distributions.links import IDENTITY, LOGIT, Link
 from ...errors import DataError, check_alpha, check_count, check_limit, warn
 
 COLUMNS = ["estimate", "lower", "upper"]
@@ -274,6 +274,24 @@ class Draws(Uncertainty):
         signs = np.array(sides)[:, None]
         reach = np.fmax(signs * (found - quantity.estimate), 0)
         return quantity.estimate + signs * stretch * np.sqrt(1 + 1 / self.freedom) * reach
+
+
+class Mirrored(Draws):
+    """Percentiles, which for a probability reach as far on each side, on the logit scale.
+
+    A rare event's estimate is skewed, so that one that is too low has refits that are too low as
+    well. The further side says how far the truth may be. It may at most double the nearer one.
+    """
+
+    @np.errstate(all="ignore")
+    def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
+        found, link = super().limits(quantity), quantity.link
+        if link is LOGIT:
+            eta, signs = link.forward(quantity.estimate), np.array(SIDES)[:, None]
+            reach = np.fmax(signs * (link.forward(found) - eta), 0)
+            wider = link.inverse(eta + signs * np.clip(reach[::-1], reach, 2 * reach))
+            found = np.where(np.isfinite(eta), wider, found)
+        return found[[SIDES.index(side) for side in sides]]
 
 
 class Credible(Draws):

@@ -1,0 +1,134 @@
+"""Margins of ranks with a Pareto tail, to and from the standard Laplace scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array, Number
+from ...base.predictors import predictors_on
+from ...distributions import gpd
+from ...distributions.margins import ParetoTail, Ranks
+from ...inference import engine
+from ...inference.engine import Fit, Start
+from ...inference.problem import Problem
+from ...inference.rows import Rows
+
+_LOG_2 = np.log(2.0)
+#: A resample's ranks are kept at no more than this many values.
+_KNOTS = 2000
+
+
+@np.errstate(all="ignore")
+def to_laplace(hazard: Any) -> Array:
+    """Return the standard Laplace values that have some hazards."""
+    return np.where(hazard > _LOG_2, _LOG_2 - hazard, -_LOG_2 - np.log(-np.expm1(-hazard)))
+
+
+@np.errstate(all="ignore")
+def from_laplace(x: Any) -> Array:
+    """Invert :func:`to_laplace`."""
+    return np.where(x < 0, _LOG_2 - x, -np.log1p(-np.exp(-abs(x)) / 2))
+
+
+@dataclass(frozen=True)
+class Counts(Ranks):
+    """Ranks whose levels are the data's own values, so that tied ones keep their mean."""
+
+    def level(self, hazard: Any) -> Number:
+        at = np.searchsorted(self.heights, np.exp(-hazard) - 1e-12)
+        return self.values[np.minimum(at, len(self.values) - 1)]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One signed variable, with what every resample of it shares.
+
+    ``fitted`` says which rows give the tail its shape: those that pass, or their storms' peaks.
+    """
+
+    name: str
+    sign: float
+    values: Array
+    threshold: float
+    step: float
+    fitted: Array
+    designs: list[Any]
+    distinct: Array
+    codes: Array
+
+    def fit(self, times: Array, fixed: dict[str, float], like: Tail | None) -> Tail:
+        """Fit the rows, each taken so many ``times``, with the smoothing of ``like``."""
+        counts = np.bincount(self.codes, times, len(self.distinct))
+        below, total = self.distinct <= self.threshold, counts.sum()
+        heights = (np.cumsum(counts) - (counts - 1) / 2 * bool(self.step))[below] / (total + 1)
+        body = Counts(
+            self.name, self.sign, self.distinct[below], np.maximum(heights, 0.5 / total), False
+        )
+        rows = np.flatnonzero(self.fitted)
+        rows = rows.repeat(times[rows])
+        excess = self.values[rows] - self.threshold
+        predictors = predictors_on(gpd, [x.take(rows) for x in self.designs], owner=self.name)
+        problem = Problem(
+            predictors,
+            lambda eta, at: gpd.log_rounded(excess[at], self.step, *eta),
+            len(rows),
+            fixed,
+        )
+        lams = {} if like is None else like.lams
+        starts = (Start(gpd.linked(gpd.start(excess, shape)), lams) for shape in (None, 0.0))
+        fit = engine.solve(problem, starts, 200, like is not None)
+        return Tail.of(self, body, float(np.log(counts[~below].sum() / total)), fit)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A fitted margin. ``fault`` says why it is no maximum, if it is none."""
+
+    body: Counts
+    threshold: float
+    step: float
+    log_rate: float
+    coefficients: Array
+    values: dict[str, float]
+    lams: Any
+    fault: str
+
+    @classmethod
+    def of(cls, column: Column, body: Counts, log_rate: float, fit: Fit) -> Tail:
+        """Keep what is needed of a fit."""
+        own = [(p, name) for p in (b.predictor for b in fit.problem.blocks) for name in p.names]
+        pairs = zip(own, fit.coefficients.tolist(), strict=True)
+        values = {
+            name: float(p.link.inverse(x)) if p.design.constant else x for (p, name), x in pairs
+        }
+        fault = fit.failure or ("" if fit.sound else "its shape ran to a bound")
+        return cls(
+            body,
+            column.threshold,
+            column.step,
+            log_rate,
+            fit.coefficients,
+            values,
+            fit.as_start().lams,
+            fault,
+        )
+
+    def at(self, rows: Rows) -> ParetoTail:
+        """Return the margin at rows that hold the designs of its log scale and its shape."""
+        log_scale, shape = rows.etas(self.coefficients)
+        name, sign = self.body.name, self.body.sign
+        return ParetoTail(
+            name, sign, self.threshold, self.log_rate, log_scale, shape, body=self.body
+        )
+
+    def thinned(self) -> Tail:
+        """Return the same with fewer ranks, for keeping many."""
+        body, stride = self.body, len(self.body.values) // _KNOTS + 1
+        kept = slice((len(body.values) - 1) % stride, None, stride)
+        return replace(
+            self,
+            body=replace(body, values=body.values[kept].copy(), heights=body.heights[kept].copy()),
+        )
