@@ -252,6 +252,32 @@ def credible(rng):
     return covers(res.return_level(100), gev(YEARLY, 10, 2, 0.1))
 
 
+# Attribution
+
+WARMING = 1.2 * np.linspace(0, 1, 70) ** 2
+
+
+@setting("Probability ratio, a shift", shape=-0.2, slope=1.0, period=10)
+@setting("Probability ratio, a shift near the end point", shape=-0.25, slope=1.5, period=50)
+@setting("Probability ratio, a scaling", shape=0.1, slope=None, period=50)
+def attribution(rng, shape, slope, period):
+    def law(g):
+        factor = 1 if slope else np.exp(0.07 * g)
+        return stats.genextreme(
+            -shape, (35 + (slope or 0) * g) * factor, (1.5 if slope else 10) * factor
+        )
+
+    table, event = {"y": law(WARMING).rvs(random_state=rng), "g": WARMING}, law(1.2).isf(1 / period)
+    model = evm.GEV.from_formula(
+        "y ~ g" if slope else "y ~ 1", table, scaling="1" if slope else "g"
+    )
+    res = model.fit()
+    with warnings.catch_warnings():  # an infinite ratio is an answer
+        warnings.simplefilter("ignore", evm.ExtrapolationWarning)
+        found = res.attribution(event, {"g": 1.2}, {"g": 0})
+    return covers(found.iloc[:1], 1 / period / law(0).sf(event))
+
+
 # Conditional extremes
 
 FAR = -special.ndtri(1e-4)

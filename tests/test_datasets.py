@@ -16,6 +16,8 @@ SHAPES = {
     "wavesurge": (2894, 2),
     "winter": (532, 5),
     "venice": (51, 11),
+    "clemson": (33148, 1),
+    "warming": (139, 2),
 }
 
 

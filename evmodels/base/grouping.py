@@ -16,6 +16,9 @@ from ..inference.groups import Groups, correlation
 #: Rows count as pooled below this p-value, if that raises a variance by more than this factor.
 _CLEAR, _MATTERS = 0.001, 1.25
 _WEAK = 0.15
+#: The share of the information at which one group decides a term.
+DECISIVE = 0.97
+_FEW = 10
 
 
 def read_groups(data: ModelData, groups: Any, cov_type: Any, cov_kwds: Any) -> Groups | None:
@@ -44,6 +47,20 @@ def check_groups(groups: Groups) -> Groups:
             "from the spread between groups. Name what the rows share, such as their year."
         )
     return groups
+
+
+def group_doubts(name: str, count: int, decided: bool) -> list[str]:
+    """Say if a sandwich of so many groups is rough, or one of them has ``decided`` a term."""
+    alone = (
+        f"One group of {name!r} alone determines some term of the formulas, so the errors are too "
+        "small. Group by what the rows share across that term, such as the year for terms in the "
+        "station, or leave the term out."
+    )
+    rough = (
+        f"Errors come from the spread between only {count} groups of {name!r}, so they are rough. "
+        f"Use {_FEW} groups or more."
+    )
+    return [alone] * int(decided) + [rough] * int(count < _FEW)
 
 
 def pooling_doubts(times: Iterable[tuple[str, Array]], residuals: Array) -> list[str]:

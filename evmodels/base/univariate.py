@@ -14,21 +14,17 @@ import numpy as np
 from .._typing import Array, Number, Seed
 from ..autodiff import where
 from ..distributions import Distribution
-from ..distributions.rounding import midpoints
 from ..errors import DataError, check_between, check_choice
 from ..formula import ModelData
 from ..formula.screening import tied_ends
 from ..inference.engine import Fit, Start
 from ..inference.predictors import Predictor
 from ..inference.problem import Problem
+from . import moments, scaling
 from .bayes import Sampling
 from .grouping import read_groups
 from .likelihood import LikelihoodModel
 from .predictors import informative, predictors_of, start_of
-
-#: The covariance of L-moment estimates is an integral over samples, taken at this many fixed
-#: points. It falls as one over the sample size beyond ``_LONGEST``.
-_POINTS, _LONGEST = 4000, 500
 
 
 @dataclass(frozen=True)
@@ -84,6 +80,9 @@ class UnivariateModel(LikelihoodModel):
     #: Whether ``_loglike`` takes predictors with a row for each of many points.
     _broadcasts = True
 
+    #: Whether the terms of any scaling are centred in the fit.
+    _centred = True
+
     def _values(self, rows: slice = slice(None)) -> Array:
         """What the distribution describes, in the data's own sign."""
         return self.data.endog[rows, 0]
@@ -94,7 +93,33 @@ class UnivariateModel(LikelihoodModel):
         return bool(self._covariates)
 
     def _signed(self, eta: list[Number]) -> list[Number]:
-        return self.distribution.signed(eta, self._sign)
+        return self.distribution.signed(self._scaled(eta), self._sign)
+
+    @property
+    def _scales(self) -> bool:
+        return scaling.KEY in self.data.formulas
+
+    def _scaled(self, eta: list[Any]) -> list[Any]:
+        """The predictors with any scaling folded in, unless that is done."""
+        if self._scales and len(eta) > len(self.distribution.links):
+            return scaling.applied(self.distribution, eta)
+        return eta
+
+    def _natural(self, eta: list[Number]) -> dict[str, Number]:
+        pairs = zip(self.predictors, self._scaled(eta), strict=False)
+        return {p.label: p.link.inverse(e) for p, e in pairs}
+
+    def _with_scaling(self, own: list[Predictor], design: Any) -> list[Predictor]:
+        centred = self._centred and scaling.can_centre(own[self.distribution.located])
+        columns: Any = scaling.ScalingDesign(design, centred)
+        return [*own, Predictor(scaling.KEY, columns)]
+
+    def _naming(self, *values: Any) -> Self:
+        """The same model, in which values that are given for the location or scale can be used."""
+        names = (x for v in values if v is not None for x in getattr(v, "keys", lambda: [""])())
+        if self._scales and not all(str(x).startswith((scaling.KEY, "shape")) for x in names):
+            return self._with(_centred=False)
+        return self
 
     @property
     def _coefficient_signs(self) -> Array:
@@ -104,7 +129,8 @@ class UnivariateModel(LikelihoodModel):
         )
 
     def _predictors(self) -> list[Predictor]:
-        return predictors_of(self.distribution, self.data)
+        own = predictors_of(self.distribution, self.data)
+        return self._with_scaling(own, self.data.design(scaling.KEY)) if self._scales else own
 
     def _law(self, eta: list[Number], rows: Any = slice(None)) -> tuple[Distribution, list[Number]]:
         """The distribution of the signed ``_values``, and its arguments at some rows."""
@@ -174,8 +200,14 @@ class UnivariateModel(LikelihoodModel):
                 own.start + x for x in steps if own.bounds[0] < own.start + x < own.bounds[1]
             ]
         y = self._values() if self._bounds is None else informative(self.data) - self._shift
+        growth: list[Any] = [0.0] * self._scales
+        if growth and not np.ndim(self._shift):
+            growth = [scaling.start(self.predictors[-1], y)]
+            y = y * np.exp(-growth[0])
         for shape in shapes:
-            yield self._start(y, shape)
+            start = self._start(y, shape)
+            start.etas += growth
+            yield start
 
     def _start(self, y: Array, shape: float | None) -> Start:
         return start_of(self.distribution, self.predictors[0], y, self._sign, shape)
@@ -188,10 +220,8 @@ class UnivariateModel(LikelihoodModel):
     @np.errstate(all="ignore")
     def _lmoments(self, upper: Array, fixed: Mapping[str, float]) -> Array:
         """The linear predictors that match the L-moments of signed values, on a last axis."""
-        found = self.distribution.lmoments(upper, fixed.get(self._shape))
-        return np.stack(
-            np.broadcast_arrays(*self._signed(self.distribution.linked(found))), axis=-1
-        )
+        found = moments.estimates(self.distribution, upper, fixed.get(self._shape))
+        return np.stack(self._signed(list(found)), axis=-1)
 
     def _simulated(self, eta: list[Any], shape: Any, rng: np.random.Generator) -> Array:
         """An array of signed values from the distribution, with the rows on its last axis."""
@@ -232,11 +262,7 @@ class UnivariateModel(LikelihoodModel):
         self._check_size(problem)
         eta = self._lmoments(self._sign * self._values(), fixed)
         if not np.isfinite(eta).all():
-            raise DataError(
-                f"No distribution with a finite mean matches the L-moments of "
-                f"{self.data.names[0]!r}: nearly all values are tied, or the shape is fixed at 1 "
-                "or more. Use method='mle'."
-            )
+            raise DataError(moments.NO_MATCH.format(self.data.names[0]))
         beta = self._coordinates(problem, eta)
         point = (problem.value(beta), np.zeros(len(beta)), np.eye(len(beta)))
         return Fit(problem, beta, point, np.empty(0), "", [beta])
@@ -247,13 +273,12 @@ class UnivariateModel(LikelihoodModel):
 
     def _moment_cov(self, fit: Fit) -> Array:
         """The covariance of the L-moment estimates in samples from the fitted distribution."""
-        size = min(self.data.nobs, _LONGEST)
-        samples = self._simulated(
-            fit.problem.etas(fit.beta), (_POINTS, size), np.random.default_rng(0)
+        problem, signs = fit.problem, self._coefficient_signs
+        eta, shape = self._signed(problem.etas(fit.beta)), problem.fixed.get(self._shape)
+        cov = moments.covariance(self.distribution, eta, self.data.nobs, self._step, shape)
+        return self._coordinates(
+            problem, self._coordinates(problem, cov * signs * signs[:, None]).T
         )
-        eta = self._lmoments(midpoints(samples, self._step), fit.problem.fixed)
-        beta = self._coordinates(fit.problem, eta[np.isfinite(eta).all(axis=1)])
-        return np.atleast_2d(np.cov(beta.T)) * size / self.data.nobs
 
     def _by_method(self, fixed: Any = None, start_params: Any = None, maxiter: int = 200) -> Fit:
         if self._estimator != "lmoments":
@@ -344,7 +369,8 @@ class UnivariateModel(LikelihoodModel):
         [-0.05, -0.051, 0.01]
         """
         check_choice("method", method, ("mle", "lmoments", "bayes"))
-        model = self._grouped(read_groups(self._record, groups, cov_type, cov_kwds))
+        model = self._naming(fixed, start_params, priors)
+        model = model._grouped(read_groups(self._record, groups, cov_type, cov_kwds))
         model, penalty = model._using(method, priors, draws, rng), ShapePenalty.read(shape_penalty)
         if penalty != model._penalty:
             model = copy.copy(model)

@@ -13,10 +13,10 @@ import patsy
 
 from .._typing import Array
 from ..errors import DataError, ExtrapolationWarning, listing, warn
+from . import surfaces
 from .columns import time_to_number
-from .parsing import Factor, Namespace, RightSide, column_of
+from .parsing import Factor, Namespace, RightSide, column_of, names_in
 from .sizes import Tally, check_design
-from .smooth import Smooth
 
 _KEEP_MISSING = patsy.NAAction(NA_types=[])
 
@@ -83,26 +83,16 @@ class Design:
         self.formula, self.constant = formula, formula.constant
         self.variables = [name for name in formula.values if name in data]
         self.names = ["Intercept"]
-        self.smooths: list[tuple[slice, Smooth]] = []
+        self.smooths: list[tuple[slice, Any]] = []
         if self.constant:
             return
         with evaluating(formula.text):
             self._terms = Terms(formula.terms, data, names)
             self.names = list(self._terms.names)
-            self._covariates = []
+            #: Each ``s()``: its covariates' code, their terms and then any ``by``, and its parts.
+            self._calls: list[tuple[list[str], list[Terms], list[Any]]] = []
             for call in formula.smooths:
-                numeric = _numeric_categories(data, call.covariate)
-                code = call.covariate if column_of(call.covariate) else f"I({call.covariate})"
-                self._covariates.append(Terms(((code,),), numeric, names))
-                x = self._smooth_input(len(self.smooths), data, index)
-                for key, code in call.options:
-                    if column_of(code) in data:
-                        raise DataError(f"{key} in {call.label} is a column. s() takes only one.")
-                options = {key: names.environment().eval(code) for key, code in call.options}
-                smooth = Smooth(call.label, x, **options)
-                size = len(smooth.penalty)
-                self.smooths.append((slice(len(self.names), len(self.names) + size), smooth))
-                self.names += [f"{call.label}[{j}]" for j in range(size)]
+                self._add_smooth(*call.read(data))
         check_design(repr(formula.text), len(self.names), len(index))
         self.matrix = self._build(data, index)
 
@@ -129,45 +119,71 @@ class Design:
         """Return what a fit needs of the design at some of its rows, with the same columns."""
         return self if self.constant else _Taken(self, positions)
 
-    def _smooth_input(self, number: int, data: Columns, index: Any) -> Array:
-        call, terms = self.formula.smooths[number], self._covariates[number]
-        x = terms.matrix(_numeric_categories(data, call.covariate), len(index))
-        if x.shape[1] != 1:
-            raise DataError(f"{call.label} needs one numeric covariate. Use C() for categories.")
-        _refuse_undefined(x, [call.covariate], index)
-        return x[:, 0]
+    def _add_smooth(self, codes: list[str], options: dict[str, str]) -> None:
+        formula, data, names, index = self._recipe
+        terms = [
+            Terms(((x if column_of(x) else f"I({x})",),), _numeric_categories(data, x), names)
+            for x in codes
+        ]
+        if "by" in options:
+            if not any(name in data for name in names_in([options["by"]])[0]):
+                raise DataError(f"by={options['by']} names no column. Write it without quotes.")
+            terms.append(Terms(((options.pop("by"),),), data, names))
+        values = {key: names.environment().eval(code) for key, code in options.items()}
+        x, by = self._smooth_input(codes, terms, data, index), terms[len(codes) :]
+        self._calls.append(
+            (codes, terms, surfaces.parts(codes, by[0].names if by else [], x, **values))
+        )
+        for part in self._calls[-1][2]:
+            if any(part.label == other.label for _, other in self.smooths):
+                raise DataError(f"{part.label} stands twice in {formula.text!r}. Keep one.")
+            size = len(part.penalty)
+            part.variables = [name for name in names_in(codes)[0] if name in data]
+            self.smooths.append((slice(len(self.names), len(self.names) + size), part))
+            self.names += [f"{part.label}[{j}]" for j in range(size)]
+
+    @staticmethod
+    def _smooth_input(codes: list[str], terms: list[Terms], data: Columns, index: Any) -> Array:
+        """A column for each covariate of a smooth, and then those of its ``by``."""
+        found = [
+            own.matrix(_numeric_categories(data, code), len(index))
+            for code, own in zip(codes, terms, strict=False)
+        ]
+        for code, x in zip(codes, found, strict=True):
+            if x.shape[1] != 1:
+                raise DataError(f"s({code}) needs one numeric covariate. Use C() for categories.")
+        x = np.hstack(found + [by.matrix(data, len(index)) for by in terms[len(codes) :]])
+        _refuse_undefined(x, codes + terms[-1].names, index)
+        return x
 
     def phases(self) -> dict[str, Array]:
         """Return each fitted row's place in the cycle of each cyclic smooth, from 0 to 1."""
         _, data, _, index = self._recipe
         return {
-            self.formula.smooths[j].covariate: self._smooth_input(j, data, index)
-            / smooth.period
-            % 1
-            for j, (_, smooth) in enumerate(self.smooths)
-            if smooth.period is not None
+            codes[0]: self._smooth_input(codes, terms, data, index)[:, 0] / parts[0].period % 1
+            for codes, terms, parts in ([] if self.constant else self._calls)
+            if parts[0].period is not None
         }
 
     def _build(self, data: Columns, index: Any, watch: bool = False) -> Array:
         with evaluating(self.formula.text):
             parts = [self._terms.matrix(data, len(index))]
             _refuse_undefined(parts[0], self.names, index)
-            for number, (_, smooth) in enumerate(self.smooths):
-                x = self._smooth_input(number, data, index)
-                if watch and smooth.extrapolates(x):
-                    warn(
-                        f"{smooth.label} was fitted from {smooth.low:g} to {smooth.high:g}. Beyond "
-                        "that it continues as a straight line, which the data cannot check.",
-                        ExtrapolationWarning,
-                    )
-                parts.append(smooth.basis(x))
+            for codes, terms, smooths in self._calls:
+                x = self._smooth_input(codes, terms, data, index)
+                x = x[:, 0] if len(terms) == 1 else x
+                for message in {s.beyond for s in smooths if watch and s.extrapolates(x)}:
+                    warn(message, ExtrapolationWarning)
+                parts += [smooth.basis(x) for smooth in smooths]
             return np.hstack(parts)
 
     @cached_property
     def _rowwise(self) -> bool:
         """Whether each row's columns depend on that row alone, as prediction assumes."""
         _, data, _, index = self._recipe
-        if all(terms.info is None for terms in (self._terms, *self._covariates)):
+        if all(
+            terms.info is None for terms in (self._terms, *(t for x in self._calls for t in x[1]))
+        ):
             return True
         tolerance = 1e-9 * np.abs(self.matrix).max(axis=0)
         for row in {0, len(index) // 2, len(index) - 1}:

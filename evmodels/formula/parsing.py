@@ -7,7 +7,7 @@ import builtins
 import importlib
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from types import ModuleType
 from typing import Any
@@ -24,7 +24,7 @@ from .censoring import Interval
 from .columns import time_to_number
 from .snapshot import Snapshot
 
-_SMOOTH_OPTIONS = ("k", "lam", "cyclic")
+_SMOOTH_OPTIONS = ("k", "lam", "cyclic", "tensor", "by")
 #: Names that mean something in any formula.
 PROVIDED = {"np": np, "pd": pd} | {n: getattr(patsy.builtins, n) for n in patsy.builtins.__all__}
 PROVIDED |= sizes.BASES | {"Interval": Interval}
@@ -60,11 +60,38 @@ def shielded(code: str, columns: Collection[str]) -> str:
 
 @dataclass(frozen=True)
 class SmoothCall:
-    """One ``s(...)`` of a formula, with the code of its covariate and of its options."""
+    """One ``s(...)`` of a formula, with the code of its arguments."""
 
-    label: str
     covariate: str
-    options: tuple[tuple[str, str], ...]
+    #: The further positional arguments, of which the first may be a second covariate.
+    rest: tuple[str, ...]
+    keywords: tuple[tuple[str, str], ...]
+
+    @property
+    def codes(self) -> list[str]:
+        return [self.covariate, *self.rest, *dict(self.keywords).values()]
+
+    def read(self, columns: Collection[str]) -> tuple[list[str], dict[str, str]]:
+        """Return the code of its covariates, which use some columns, and of its options."""
+
+        def uses(code: str) -> bool:
+            return any(name in columns for name in names_in([code])[0])
+
+        count = int(bool(self.rest) and uses(self.rest[0]))
+        options = dict(zip(_SMOOTH_OPTIONS, self.rest[count:], strict=False))
+        for key, code in self.keywords:
+            if key in options:
+                raise DataError(
+                    f"s({self.covariate}) gives {key} twice: {options[key]} stands in its place."
+                )
+            options[key] = code
+        for key, code in options.items():
+            if key != "by" and column_of(code) in columns:
+                raise DataError(
+                    f"{key} in s({self.covariate}) is the column {code}. A smooth takes one or two "
+                    f"covariates; add the third as + s({code})."
+                )
+        return [self.covariate, *self.rest[:count]], options
 
 
 @dataclass(frozen=True)
@@ -138,23 +165,26 @@ def names_in(codes: list[str]) -> tuple[tuple[str, ...], frozenset[str], tuple[s
 
 
 def _smooth_call(call: Any) -> SmoothCall:
-    given = dict(zip(("x", *_SMOOTH_OPTIONS), call.args, strict=False))
-    for keyword in call.keywords:
-        if keyword.arg not in ("x", *_SMOOTH_OPTIONS):
-            raise DataError(
-                f"s() has no option {keyword.arg!r}. {suggest(keyword.arg, _SMOOTH_OPTIONS)}"
-            )
-        if keyword.arg in given:
-            raise DataError(
-                f"{ast.unparse(call)} gives {keyword.arg} twice: {ast.unparse(given[keyword.arg])} "
-                "stands in its place. s() takes one covariate; for two, write s(x) + s(z)."
-            )
-        given[keyword.arg] = keyword.value
-    if "x" not in given or len(call.args) > 4:
-        raise DataError("Write a smooth as s(x, k=10, lam=None, cyclic=None), with one covariate.")
-    codes = {name: ast.unparse(node) for name, node in given.items()}
-    covariate = codes.pop("x")
-    return SmoothCall(f"s({covariate})", covariate, tuple(codes.items()))
+    given = {keyword.arg: ast.unparse(keyword.value) for keyword in call.keywords}
+    codes = [*map(ast.unparse, call.args)] or [given.pop(key) for key in ("x",) if key in given]
+    for key in given.keys() - _SMOOTH_OPTIONS:
+        raise DataError(f"s() has no option {key!r}. {suggest(key, _SMOOTH_OPTIONS)}")
+    if not 1 <= len(codes) <= 4:
+        raise DataError("Write a smooth as s(x, k=10, lam=None, cyclic=None), or as s(x, z, k=30).")
+    return SmoothCall(codes[0], tuple(codes[1:]), tuple(given.items()))
+
+
+def _main_effect(call: SmoothCall, terms: list[Any]) -> SmoothCall:
+    """Add a smooth's ``by`` to the terms, as its curves are centred; or adopt that term's form."""
+    if (by := dict(call.keywords).get("by")) is None:
+        return call
+    name = by[2:-1] if _is_call(tree_of(by), "C") else by
+    alone = [term[0] for term in terms if len(term) == 1]
+    if any(code.startswith((f"C({name})", f"C({name},")) for code in alone):
+        return replace(call, keywords=tuple((dict(call.keywords) | {"by": f"C({name})"}).items()))
+    if name not in alone:
+        terms.append((by,))
+    return call
 
 
 def _describe(formula: str) -> tuple[patsy.ModelDesc, Any]:
@@ -194,12 +224,9 @@ def right_side(text: str) -> RightSide:
             terms.append(codes)
     if not terms and not smooths:
         raise DataError(f"The formula {text!r} has no terms. Use '1' for a constant.")
-    labels = [smooth.label for smooth in smooths]
-    for label in labels:
-        if labels.count(label) > 1:
-            raise DataError(f"{label} stands twice in {text!r}. Keep one.")
+    smooths = [_main_effect(call, terms) for call in smooths]
     used = [code for term in terms for code in term]
-    used += [code for s in smooths for code in (s.covariate, *dict(s.options).values())]
+    used += [code for s in smooths for code in s.codes]
     doubts = list(pitfalls.idle_operators(parsed))
     doubts += [doubt for code in used for doubt in pitfalls.plain_products(tree_of(code))]
     text = text.strip().lstrip("~ ")

@@ -52,6 +52,7 @@ def plain_products(tree: ast.expr) -> Iterator[str]:
                 bases = ", ".join(f"cr({code}, df=4)" for code in codes)
                 yield (
                     f"{ast.unparse(node)} is patsy's plain product of the columns, and not mgcv's "
-                    f"smooth. For the product write {':'.join(codes)}, and for a surface without "
-                    f"a penalty te({bases}, constraints='center')."
+                    f"smooth. For the product write {':'.join(codes)}, for a smooth "
+                    f"s({', '.join(codes)}, tensor=True), and "
+                    f"without a penalty te({bases}, constraints='center')."
                 )

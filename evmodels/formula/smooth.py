@@ -24,7 +24,12 @@ class Smooth:
     ----------
     penalty : ndarray
         The diagonal of the penalty matrix.
+    variables : list of str
+        The columns of which it is a function.
     """
+
+    variables: list[str]
+    doubt = ""
 
     def __init__(
         self,
@@ -92,3 +97,11 @@ class Smooth:
         """Whether any of ``x`` lies beyond the data."""
         t = self._position(x)
         return bool(((t < -1e-9) | (t > 1 + 1e-9)).any())
+
+    @property
+    def beyond(self) -> str:
+        """What to say of values that it extrapolates."""
+        return (
+            f"{self.label} was fitted from {self.low:g} to {self.high:g}. Beyond that it continues "
+            "as a straight line, which the data cannot check."
+        )

@@ -45,8 +45,9 @@ def fit_many(
         leave no doubt of the response, the right side is enough.
     by : str or list of str, optional
         The columns, or levels of the index, that tell the series apart.
-    dim : str, optional
-        The dimension along which each cell's series runs; by default ``"time"``.
+    dim : str or list of str, optional
+        The dimension along which each cell's series runs; by default ``"time"``. Several are
+        pooled, as are the runs of an ensemble by ``["time", "member"]``.
     covariates : DataFrame, dict or Dataset, optional
         Covariates that a wide table, an array or an xarray object does not hold itself. Those
         with an index are matched to the data by it.

@@ -8,17 +8,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._typing import Array
+from ..autodiff import variables
+from ..base import scaling
+from ..base.grouping import DECISIVE, group_doubts
 from ..distributions import rounding
 from ..errors import DataError
 from ..formula import parsing
 from ..formula.design import evaluating
 from ..formula.keywords import check_level
 from ..inference import batch
-from ..inference.batch import Solved, Status
+from ..inference.batch import Solved, Status, groups
+from ..inference.batch.ragged import Ragged
 from ..inference.batch.stacked import dot
-from .panel import Panel
+from . import by_moments
+from .panel import Panel, Record
 from .specification import Specification
 
 
@@ -48,7 +54,7 @@ class Sample:
         for column in self.covariates.values():
             self.kept &= column.notna().to_numpy()
         self.threshold: Array | None = None
-        if spec.named_columns:
+        if spec.named_columns and spec.has_threshold:
             self.threshold = panel.column(spec.named_columns[0]).to_numpy(float)
             self.kept &= ~np.isnan(self.threshold)
         elif "threshold" in spec.keywords:
@@ -75,6 +81,21 @@ class Sample:
             steps = self.steps[self.owner[self.passed]] if self.steps.any() else 0.0
             self.upper = rounding.midpoints(self.upper[self.passed], steps)
             self.nobs = self.count(self.passed)
+        #: The covariates with the columns that stand for ``center()``, and each series' means.
+        self.inputs, self.centres = dict(self.covariates), np.zeros((len(panel), len(self.signs)))
+        fitted = slice(None) if self.threshold is None else self.passed
+        for j, (name, values) in enumerate(spec.inside_centres(self.covariates).items()):
+            self.centres[:, j] = self._means(values[fitted])
+            self.inputs[name] = pd.Series(values - self.centres[self.owner, j])
+        self.scaling_centres = np.zeros(self.centres.shape)
+        #: What the estimator says of some series, in place of their status's own reason.
+        self.reasons: dict[int, str] = {}
+
+    def _means(self, values: Array) -> Array:
+        """Each series' mean of the finite values at its fitted rows."""
+        owner = np.arange(len(self.nobs)).repeat(self.nobs)
+        finite = np.where(np.isfinite(values), values, 0.0)
+        return np.bincount(owner, finite, len(self.nobs)) / np.maximum(self.nobs, 1)
 
     def _round(self) -> Any:
         """Find each series' rounding, and return how far that moves each row's threshold."""
@@ -128,8 +149,13 @@ class Sample:
     @cached_property
     def _designs(self) -> list[Array | None]:
         blocks = self.threshold is None
-        covariates = self.covariates if blocks else _select(self.covariates, self.passed)
-        return self.spec.designs(covariates, len(self.upper))
+        inputs = self.inputs if blocks else _select(self.inputs, self.passed)
+        designs: list[Any] = self.spec.designs(inputs, len(self.upper))
+        if self.spec.scales:
+            centres = np.column_stack([self._means(column) for column in designs[-1].T])
+            self.scaling_centres[:, -centres.shape[1] :] = centres
+            designs[-1] = designs[-1] - centres[self.owner]
+        return designs
 
     def solve(self, then: Callable[[Solved], None] | None = None) -> batch.Fits:
         """Fit the upper tail, so that for minima the location's coefficients are negated."""
@@ -138,16 +164,15 @@ class Sample:
             if name in spec.fixed:
                 number = spec.fixed[name]
                 fixed[j] = np.log(number) if name == "scale" else self.signs[j] * number
-        designs = self._designs
-        fits = batch.fit(
-            self.upper,
-            spec.distribution,
-            designs,
-            fixed,
-            counts=self.nobs,
-            then=then,
-            steps=self.steps,
-        )
+        if spec.by_moments:
+            fits, self.reasons = by_moments.fit(spec, self.upper, self.nobs, self.steps)
+        else:
+            more: dict[str, Any] = {
+                "counts": self.nobs,
+                "steps": self.steps,
+                "penalty": spec.penalty,
+            }
+            fits = batch.fit(self.upper, spec.distribution, self._designs, fixed, then=then, **more)
         if self.threshold is not None:
             fits.status[(self.nobs < 3) & (self.rows > 0)] = Status.TOO_FEW
             checked = [self.y, self.threshold, *self.covariates.values()]
@@ -155,24 +180,90 @@ class Sample:
                 fits.status[self.owner[np.isinf(values)]] = Status.INVALID
         return fits
 
-    def residuals(self, fits: batch.Fits) -> Array:
-        """Return the unit exponential residual of each fitted row."""
+    def _etas(self, fits: batch.Fits) -> list[Array]:
         owner, eta, first = np.repeat(np.arange(len(self.nobs)), self.nobs), [], 0
         for design in self._designs:
             columns = np.ones((1, 1)) if design is None else design
             eta.append(np.sum(columns * fits.coef[owner, first : first + columns.shape[1]], axis=1))
             first += columns.shape[1]
-        return self.spec.distribution.to_exponential(self.upper, *eta)
+        return eta
 
-    def report(self, fits: batch.Fits) -> tuple[Array, Array]:
-        """Return the parameters as single fits give them, and their standard errors."""
-        names, rows = self.spec.template.param_names, fits.root.swapaxes(0, 1)
-        params, errors = fits.coef * self.signs, np.sqrt(dot(rows, rows))
-        if "scale" in names:
-            at = names.index("scale")
-            params[:, at] = self.spec.fixed.get("scale", np.exp(params[:, at]))
-            errors[:, at] *= params[:, at]
-        return params, errors
+    def residuals(self, fits: batch.Fits) -> Array:
+        """Return the unit exponential residual of each fitted row."""
+        return self.spec.distribution.to_exponential(
+            self.upper, *scaled(self.spec, self._etas(fits))
+        )
+
+    def pool(self, fits: batch.Fits) -> Array:
+        """Make the covariances allow for the groups, and return their degrees of freedom."""
+        spec, freedom, good = self.spec, np.full(len(self.nobs), np.nan), fits.converged
+        codes = pd.factorize(self.panel.column(spec.groups))[0][self.kept]
+        for i in np.unique(self.owner[codes < 0]).tolist():
+            self.faults[i] = f"The groups {spec.groups!r} have missing values. Drop those rows."
+        if not good.any():
+            return freedom
+        rows, layout, free = (
+            good[self.owner],
+            Ragged(self.nobs[good]),
+            len(self.signs) - len(spec.fixed),
+        )
+        eta = variables(*(x[rows] for x in self._etas(fits)))
+        slopes = spec.distribution.logpdf(self.upper[rows], *scaled(spec, eta)).dense(len(eta))[0]
+        pairs = zip(slopes, self._designs, strict=True)
+        scores = np.vstack([slope if x is None else x[rows].T * slope for slope, x in pairs])
+        root = fits.root[good, :free].T
+        prior = np.zeros((free, free, len(layout.counts)))
+        if (penalty := spec.penalty) is not None:
+            at = spec.template.param_names.index(spec.distribution.shapes[0].name)
+            bend: Any = penalty(*variables(fits.coef[good, at]))
+            prior -= bend.dense(1)[1][0, 0] * root[at] * root[at][:, None]
+        scores = dot(root.repeat(layout.counts, axis=-1), scores)
+        cov, counts, decided = groups.pooled(layout, scores, codes[rows] + 1, prior, DECISIVE)
+        values, vectors = np.linalg.eigh(np.nan_to_num(cov.T))  # few groups leave it singular
+        half = (vectors * np.sqrt(values.clip(0))[:, None]).transpose(1, 2, 0)
+        fits.root[good, :free] = dot(half[:, :, None], root.swapaxes(0, 1)[:, None]).transpose(
+            2, 0, 1
+        )
+        freedom[good] = counts - 1
+        for i, count, alone in zip(np.flatnonzero(good).tolist(), counts, decided, strict=True):
+            if count < 3:
+                self.faults[i] = f"The rows fall in only {count} groups of {spec.groups!r}."
+            elif doubts := group_doubts(spec.groups, count, alone):
+                own = Status(fits.status[i]).reason(spec.distribution)
+                fits.status[i], self.reasons[i] = Status.IRREGULAR, " ".join([own, *doubts]).strip()
+        return freedom
+
+
+def scaled(spec: Specification, eta: list[Any]) -> list[Any]:
+    """Fold any scaling into the other linear predictors."""
+    return scaling.applied(spec.distribution, eta) if spec.scales else eta
+
+
+@np.errstate(all="ignore")
+def report(spec: Specification, record: Record) -> Record:
+    """Return ``params``, ``bse`` and ``pvalues`` as single fits give them."""
+    names, coef, rows = spec.template.param_names, record["coef"], record["root"].swapaxes(0, 1)
+    if spec.scales:
+        predictors = spec.template.predictors
+        centres = record["scaling_centres"].T[-len(predictors[-1].names) :]
+        jets: list[Any] = scaling.uncentred(predictors, variables(*coef.T), centres)
+        coef = np.array([jet.value for jet in jets]).T
+        moved = [dot(jet.dense(len(jets))[0], rows.transpose(2, 0, 1)) for jet in jets]
+        rows = np.transpose(moved, (1, 2, 0))
+    params, errors = coef * spec.template._coefficient_signs, np.sqrt(dot(rows, rows))
+    if "scale" in names:
+        at = names.index("scale")
+        params[:, at] = spec.fixed.get("scale", np.exp(params[:, at]))
+        errors[:, at] *= params[:, at]
+    z = -abs(params / np.where(errors > 0, errors, np.nan))
+    tails = special.stdtr(record["freedom"][:, None], z) if "freedom" in record else special.ndtr(z)
+    return {"params": params, "bse": errors, "pvalues": 2 * tails}
+
+
+def with_errors(spec: Specification, record: Record) -> Record:
+    """Fill in the errors that a batch of L-moments leaves out."""
+    root = by_moments.roots(spec, record["coef"], record["nobs"], record["resolution"])
+    return record | {"root": root} | report(spec, {"coef": record["coef"], "root": root})
 
 
 def _select(covariates: dict[str, pd.Series], rows: Array) -> dict[str, pd.Series]:

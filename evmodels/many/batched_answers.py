@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from .._typing import Array, Number
@@ -15,19 +16,22 @@ from ..distributions.margins import Margin, Parametric, ParetoTail, falls_short
 from ..formula.data import like_fitted
 from ..inference.batch import Solved, profile
 from ..inference.batch.newton import by_size_of_shape
-from ..inference.batch.stacked import dot
-from ..inference.uncertainty.methods import critical, normal_band, on_link
+from ..inference.batch.stacked import cholesky, dot, forward
+from ..inference.uncertainty.methods import critical, on_link
+from ..results.climates import ENDLESS, Event
 from ..results.fitted_tail import COMMONEST, PAST_THRESHOLD, RAREST
 from ..series.recurrence import Recurrence
 from . import status
-from .batched import Sample
+from .batched import Sample, scaled
 from .panel import Panel, Record, filled
 from .specification import Specification
 
 #: The column of ``newdata`` in which each series has a level of its own.
 OWN_LEVEL = "_level"
-#: A function of the margin at some rows of ``newdata``, and of their positions.
-Function = Callable[[Margin, Array], Number]
+#: Ends the names of the columns that hold the counterfactual climate.
+OTHER = "_counterfactual"
+#: A function of the margin of each climate at some rows of ``newdata``, and of their positions.
+Function = Callable[..., Number]
 
 _NO_THRESHOLD = "The threshold varies, so give its value for every row of newdata, as {!r}."
 _NO_YEAR = "The number of rows in a year is not known: {}. Pass it to fit_many as per_year."
@@ -39,13 +43,27 @@ _UNDEFINED = "A term of the formula is NaN or infinite at this row of newdata."
 _SHORT = "A level does not pass the threshold, and the model says nothing there."
 
 
+def _band(estimate: Array, error: Array, z: Any) -> Array:
+    return np.array([estimate, estimate - z * error, estimate + z * error])
+
+
+def _weighted(drop: Any, weight: Array, beta: Array, at: Array) -> Any:
+    return tuple(part * weight[at] for part in drop(beta, at))
+
+
+def _critical(record: Record, alpha: float) -> Array:
+    if "freedom" in record:
+        return -special.stdtrit(record["freedom"], alpha / 2)
+    return np.full(len(record["status"]), critical(alpha))
+
+
 @np.errstate(all="ignore")
 def wald_limits(spec: Specification, record: Record, names: Array, alpha: float) -> Array:
     """Return the limits by series, parameter and side, as a single fit gives them."""
-    limits = []
+    limits, z = [], _critical(record, alpha)
     for name in names:
         (link, bounds), at = spec.template._scale_of(name), spec.template.param_names.index(name)
-        band = normal_band(*on_link(link, record["params"][:, at], record["bse"][:, at]), alpha)
+        band = _band(*on_link(link, record["params"][:, at], record["bse"][:, at]), z)
         limits.append(np.clip(link.inverse(band[1:]), *bounds))
     return np.transpose(limits, (2, 0, 1))
 
@@ -63,24 +81,34 @@ class BatchAnswers:
     notes : ndarray of str
     """
 
-    def __init__(self, spec: Specification, record: Record, new: Panel) -> None:
+    def __init__(self, spec: Specification, record: Record, new: Panel, paired: bool) -> None:
         self.spec, self.new = spec, new
         self.fits = fits = {name: values[new.owner] for name, values in record.items()}
         self.gpd, size = spec.has_threshold, len(new.owner)
         self.notes, self.good = filled(size, ""), status.fitted(fits["status"])
-        data = {name: self._covariate(name) for name in spec.examples}
-        self.x = np.zeros((len(spec.keys) + self.gpd, fits["coef"].shape[1] + self.gpd, size))
-        first = 0
-        for k, design in enumerate(spec.designs(data, size)):
-            columns = np.ones((1, size)) if design is None else design.T
-            self.x[k, first : first + len(columns)] = columns
-            first += len(columns)
+        self.x = np.concatenate([self._design(end) for end in ["", OTHER][: 1 + paired]])
         self._refuse(~np.isfinite(self.x).all(axis=(0, 1)), _UNDEFINED)
         self.coef, self.floor = fits["coef"].T, np.full(size, -np.inf)
         self.poisson = self.gpd & (fits["nobs"] == fits["rows"])
 
-    def _covariate(self, name: str) -> Any:
-        column = self.new.column(name)
+    def _design(self, end: str) -> Array:
+        """The weight of each coefficient in each predictor, from the columns with this ending."""
+        spec, size = self.spec, len(self.good)
+        data = {name: self._covariate(name, end) for name in spec.examples}
+        for j, (name, values) in enumerate(spec.inside_centres(data).items()):
+            data[name] = pd.Series(values - self.fits["centres"][:, j])
+        x = np.zeros((len(spec.keys) + self.gpd, self.fits["coef"].shape[1] + self.gpd, size))
+        first = 0
+        for k, design in enumerate(spec.designs(data, size)):
+            columns = np.ones((1, size)) if design is None else design.T
+            x[k, first : first + len(columns)] = columns
+            first += len(columns)
+        if spec.scales:
+            x[-1] -= self.fits["scaling_centres"].T
+        return x
+
+    def _covariate(self, name: str, end: str) -> Any:
+        column = self.new.column(name + end)
         # A number that is missing for one series, as under a mask, costs only that series.
         if column.dtype.kind == "f" == self.spec.examples[name].dtype.kind:
             return column.astype(float)
@@ -94,7 +122,8 @@ class BatchAnswers:
     def predict(self) -> Array:
         """Return the natural parameters, with a row for each row."""
         law, count = self.spec.distribution, len(self.coef)
-        eta = law.signed(list(dot(self.x[:, :count].swapaxes(0, 1), self.coef)), self.spec.sign)
+        eta = list(dot(self.x[:, :count].swapaxes(0, 1), self.coef))
+        eta = law.signed(scaled(self.spec, eta), self.spec.sign)
         natural = [link.inverse(e) for link, e in zip(law.links.values(), eta, strict=False)]
         return np.where(self.good, natural, np.nan).T
 
@@ -152,6 +181,52 @@ class BatchAnswers:
             logs[(logs.min(axis=2) < RAREST) | (logs.max(axis=2) > COMMONEST)] = np.nan
         return rule.period(np.exp(logs[:, :, [0, 2, 1]]))
 
+    @np.errstate(all="ignore")
+    def attribution(self, asked: Any, rule: Recurrence, alpha: float, panel: Panel | None) -> Array:
+        """Return the rows of a single fit's table in the same way, for an event and a period."""
+        (level, period), per_year, sign = asked, self.fits["per_year"], self.spec.sign
+        if level is not None:
+            own = self.new.column(OWN_LEVEL).to_numpy(float) if np.isnan(level) else level
+            level = sign * np.broadcast_to(own, len(per_year))
+            self.good = self.good & ~np.isnan(level)
+        self._most()
+
+        def of(method: Any, *args: Any) -> Function:
+            def function(now: Margin, then: Margin, at: Array) -> Number:
+                own = None if level is None else level[at]
+                event = Event(own, period and rule.hazard(period), per_year[at], rule)
+                return method(event, *args, now, then)
+
+            return function
+
+        functions = [of(x) for x in (Event.log_ratio, Event.change, Event.percent)]
+        if level is not None:
+            for i in (0, 1):
+                functions.append(
+                    of(lambda x, i, *both: np.log(x.per_year * both[i].hazard(x.level)), i)
+                )
+        found = self._bands(functions, alpha, panel)
+        logs = found[:, [0, *range(3, len(functions))]]
+        logs[~(abs(logs) < ENDLESS)] = np.nan
+        if panel is not None:
+            logs[:, 1:][logs[:, 1:] > COMMONEST] = np.nan
+        # Where the likelihood lets an end point reach the event, a limit is infinite.
+        for side in (-1, 1) if panel is not None else ():
+            limit = self._bands([of(Event.surplus, side * ENDLESS)], alpha, panel)[
+                :, 0, 1 + (side > 0)
+            ]
+            logs[side * limit > 0, 0, 1 + (side > 0)] = side * np.inf
+            if level is not None:
+                logs[side * limit > 0, 1 + (side > 0), 1] = -np.inf
+        ratio = np.exp(logs[:, :1])
+        changes = found[:, 1:3] if sign > 0 else -found[:, 1:3, [0, 2, 1]]
+        if level is None:
+            periods = np.maximum(period * np.hstack([ratio**0, ratio]), 0 if rule.mean else 1)
+            periods[~self.good] = np.nan
+        else:
+            periods = rule.period(np.exp(logs[:, 1:, [0, 2, 1]]))
+        return np.hstack([ratio, changes, periods])
+
     def _derivatives(
         self, function: Function, rows: Array, eta: Array
     ) -> tuple[Array, Array, Array]:
@@ -161,17 +236,21 @@ class BatchAnswers:
             np.empty(eta.shape),
             np.empty((len(eta), *eta.shape)),
         )
-        for group in by_size_of_shape(eta[len(self.spec.keys) - 1]):
+        for group in by_size_of_shape(eta[len(self.spec.distribution.links) - 1]):
             for poisson in (False, True):
                 if len(at := group[self.poisson[rows[group]] == poisson]):
                     jets = variables(*eta[:, at])
-                    margin: Margin = Parametric("", 1, self.spec.distribution, jets)
+                    width, law = len(self.spec.keys) + self.gpd, self.spec.distribution
+                    own = (
+                        scaled(self.spec, jets[i : i + width]) for i in range(0, len(jets), width)
+                    )
+                    margins: list[Margin] = [Parametric("", 1, law, x) for x in own]
                     if self.gpd:
                         rate = jets[2] if poisson else -np.logaddexp(0.0, -jets[2])  # type: ignore[call-overload]
-                        margin = ParetoTail(
+                        margins[0] = ParetoTail(
                             "", 1, self.floor[rows[at]], rate, jets[0], jets[1], poisson
                         )
-                    jet = function(margin, rows[at])
+                    jet = function(*margins, rows[at])
                     found[at], (grad[:, at], hess[:, :, at]) = jet.value, jet.dense(len(eta))
         return found, grad, hess
 
@@ -180,7 +259,7 @@ class BatchAnswers:
         bands = np.full((len(self.good), len(functions), 3), np.nan)
         rows = np.flatnonzero(self.good)
         x, root = self.x[:, :, rows], self.fits["root"][rows].T
-        eta = dot(x.swapaxes(0, 1), self.coef[:, rows])
+        eta, z = dot(x.swapaxes(0, 1), self.coef[:, rows]), _critical(self.fits, alpha)[rows]
         for j, function in enumerate(functions):
             estimate, grad, _ = self._derivatives(function, rows, eta)
             slope = dot(x, grad)
@@ -188,15 +267,17 @@ class BatchAnswers:
             variance = dot(half, half)
             if self.gpd:
                 variance += slope[-1] ** 2 / self.rate_information[rows]
-            bands[rows, j] = normal_band(estimate, np.sqrt(variance), alpha).T
+            bands[rows, j] = _band(estimate, np.sqrt(variance), z).T
         if panel is not None:
-            bands[:, :, 1:] = np.nan
+            reach, bands[:, :, 1:] = bands[:, :, 2] - bands[:, :, 0], np.nan
             Sample(self.spec, panel).solve(
-                partial(self._profile, functions, critical(alpha), bands)
+                partial(self._profile, functions, critical(alpha), bands, reach)
             )
         return bands
 
-    def _profile(self, functions: list[Function], z: float, bands: Array, solved: Solved) -> None:
+    def _profile(
+        self, functions: list[Function], z: float, bands: Array, reach: Array, solved: Solved
+    ) -> None:
         """Fill in the limits at the first row of each solved series, then the second, and so on."""
         for rank in range(self.new.counts.max(initial=0)):
             series = np.flatnonzero(self.new.counts[solved.series] > rank)
@@ -216,8 +297,13 @@ class BatchAnswers:
             information = drop(top, np.arange(len(rows)))[2]
             for j, function in enumerate(functions):
                 quantity = partial(self._quantity, function, rows, offsets, slopes)
+                weight = np.ones(len(rows))
+                if "freedom" in self.fits:  # the deviance shrinks until its Wald limits are right
+                    half = forward(cholesky(information), quantity(top, np.arange(len(rows)))[1])
+                    weight = z * z * dot(half, half) / reach[rows, j] ** 2
+                own = partial(_weighted, drop, weight)
                 for column, side in ((1, -1), (2, 1)):
-                    found = profile.limits(drop, quantity, top, information, z, side)
+                    found = profile.limits(own, quantity, top, information * weight, z, side)
                     bands[rows, j, column] = found
 
     def _quantity(

@@ -76,6 +76,8 @@ def _ties(sample: Sample, usable: Array) -> Iterator[tuple[Any, str]]:
 def pooling(sample: Sample, fits: batch.Fits) -> Iterator[tuple[Any, str]]:
     """Yield each series whose rows share a time, at which their residuals are correlated."""
     spec, panel = sample.spec, sample.panel
+    if spec.groups is not None:
+        return
     columns = {
         repr(name): column
         for name, column in ((panel.shared or {}) | panel.own).items()
@@ -148,7 +150,7 @@ def _clustered(sample: Sample) -> Array:
 def _uneven_rate(sample: Sample, layout: Ragged, at: Any) -> Array:
     """The score test of the rate of exceedance against the threshold and the designs."""
     assert sample.threshold is not None
-    designs = [x for x in sample.spec.designs(sample.covariates, len(sample.y)) if x is not None]
+    designs = [x for x in sample.spec.designs(sample.inputs, len(sample.y)) if x is not None]
     columns = [sample.threshold, *(column for design in designs for column in design.T)]
     columns = [column[at] for column in columns if np.ptp(column[at]) > 0]
     if not columns:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..errors import SHORT, SHORT_RECORD, DataError, DataWarning, check_limit, warn
 from ..formula.keywords import sign_of
@@ -13,7 +12,7 @@ from ..inference.batch import Status
 from ..inference.batch.ragged import Ragged
 from ..series import origin
 from . import data_checks, single_fits, status
-from .batched import Sample
+from .batched import Sample, report
 from .panel import Panel, Record, Workers
 from .specification import Specification
 
@@ -53,6 +52,9 @@ def fields(spec: Specification) -> dict[str, tuple[type, tuple[str, ...]]]:
     }
     if not spec.batched:
         return common | {"results": (object, ())}
+    common |= dict.fromkeys(["centres"] * bool(spec.centred), (float, ("param",)))
+    common |= dict.fromkeys(["scaling_centres"] * spec.scales, (float, ("param",)))
+    common |= dict.fromkeys(["freedom"] * (spec.groups is not None), (float, ()))
     return common | {
         "coef": (float, ("param",)),  # of the upper tail, on the link scale
         "root": (float, ("param_root", "param")),
@@ -80,13 +82,22 @@ def fit(spec: Specification, panel: Panel, workers: Workers) -> Record:
 def _fit_batch(spec: Specification, panel: Panel) -> Record:
     sample = Sample(spec, panel)
     fits = sample.solve()
+    own = {"centres": sample.centres, "scaling_centres": sample.scaling_centres}
+    own = {name: x for name, x in own.items() if name in fields(spec)}
+    if spec.groups is not None:
+        own["freedom"] = sample.pool(fits)
     codes, reasons = (
         fits.status,
         np.array([x.reason(spec.distribution) for x in Status], object)[fits.status],
     )
-    if spec.distribution.shapes and spec.distribution.shapes[0].name not in spec.fixed:
+    if (
+        spec.penalty is None
+        and spec.distribution.shapes
+        and spec.distribution.shapes[0].name not in spec.fixed
+    ):
         failed = (codes == Status.BOUND) | (codes == Status.NOT_CONVERGED)
         reasons[failed & (sample.nobs <= SHORT)] += SHORT_RECORD
+    reasons[list(sample.reasons)] = list(sample.reasons.values())
     if sample.threshold is not None:
         reasons[codes == Status.TOO_FEW] = (
             "Too few values pass the threshold. Make it less extreme."
@@ -113,11 +124,9 @@ def _fit_batch(spec: Specification, panel: Panel) -> Record:
         layout = Ragged(sample.rows[sample.rows > 0])
         low, high = layout.min(sample.threshold), layout.max(sample.threshold)
         threshold[sample.rows > 0] = np.where(low == high, low, np.nan)
-    params, bse = sample.report(fits)
-    edf = np.full(len(panel), float(params.shape[1] - len(spec.fixed)))
-    numbers = {"params": params, "bse": bse, "llf": fits.llf, "edf": edf}
-    numbers["pvalues"] = 2 * special.ndtr(-abs(params / np.where(bse > 0, bse, np.nan)))
-    numbers |= {"coef": fits.coef, "root": fits.root}
+    edf = np.full(len(panel), float(fits.coef.shape[1] - len(spec.fixed)))
+    numbers = {"llf": fits.llf, "edf": edf, "coef": fits.coef, "root": fits.root} | own
+    numbers |= report(spec, numbers)
     for values in numbers.values():
         values[~status.fitted(codes)] = np.nan
     return numbers | {

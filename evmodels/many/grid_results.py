@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..formula.containers import as_frame
 from ..inference.uncertainty.methods import COLUMNS
 from ..series.sampling import is_time_index
 from . import fitting, grids, questions, single_fits, status
+from .batched import with_errors
 from .batched_answers import OWN_LEVEL
 from .grids import Grid, Layout
 from .panel import Panel, Workers
@@ -65,7 +67,29 @@ class GridResults(ManyResults):
         values = self._record[field]
         if convert is not None:
             values = xr.apply_ufunc(convert, values, dask="parallelized", output_dtypes=[kind])
-        return values.copy().rename(name)
+        return self._grid.described(values.copy().rename(name))
+
+    def _errors(self, name: str) -> Any:
+        found = xr.apply_ufunc(
+            partial(_moment_errors, self._spec, name),
+            *(self._record[field] for field in ("coef", "nobs", "resolution")),
+            input_core_dims=[["param"], [], []],
+            output_core_dims=[["param"]],
+            dask="parallelized",
+            output_dtypes=[float],
+        )
+        return self._grid.described(found.rename(name))
+
+    def _over_series(self, function: Any, values: Any) -> Any:
+        found = xr.apply_ufunc(
+            lambda x: function(x.reshape(-1, x.shape[-1])).reshape(x.shape),
+            values.chunk(-1) if values.chunks else values,
+            input_core_dims=[values.dims],
+            output_core_dims=[values.dims],
+            dask="parallelized",
+            output_dtypes=[float],
+        )
+        return self._grid.described(found.rename(f"adjusted_{values.name}"))
 
     def _arrays(self, *fields: str) -> list[Array]:
         record, cells = self._computed(self._record[list(fields)]), self._record["status"]
@@ -119,6 +143,7 @@ class GridResults(ManyResults):
         """
         names = ("params", "bse", "llf", "edf", "nobs", "status", "reason")
         attrs = {"model": self._spec.model.__name__, "formula": str(self._spec)}
+        attrs |= {f"response_{key}": x for key, x in self._grid.attrs.items()}
         return xr.Dataset({name: getattr(self, name) for name in names}, attrs=attrs)
 
     def single(self, **cell: Any) -> Any:
@@ -242,7 +267,7 @@ class GridResults(ManyResults):
         out = out.assign_coords(response=spec.responses) if several else out.isel(response=0)
         if axis in out.dims or (axis in out.coords and axis == "level"):
             axis = "passed_level"  # the grid has levels of its own, such as those of pressure
-        if not axis or own is not None:
+        if not axis or (own is not None and axis != "quantity"):
             out = out.isel(_value=0).assign_coords(
                 {} if own is None else {axis: own.reset_coords(drop=True)}
             )
@@ -253,7 +278,28 @@ class GridResults(ManyResults):
         else:
             out = out.rename_dims(_value=axis).assign_coords({axis: question.values})
         out = out.rename_dims(_row=new.dim).assign_coords(coords)
-        return out.isel({new.dim: 0}) if scalar else out
+        units = self._grid.attrs.get("units") if axis == "period" else None
+        title = question.call.replace("_", " ")
+        for name in question.columns if question.call != "predict" else ():
+            out[name].attrs["long_name"] = f"{title} of {self._grid.title}: {name}"
+            if unit := "years" if question.call == "return_period" else units:
+                out[name].attrs["units"] = unit
+        if "units" in self._grid.attrs:
+            out.attrs["response_units"] = self._grid.attrs["units"]
+            for name in {"loc", "scale", "level", "passed_level"} & {*question.columns, axis}:
+                out[name].attrs["units"] = self._grid.attrs["units"]
+        if axis == "period":
+            out[axis].attrs["units"] = "years"
+        return self._grid.described(out.isel({new.dim: 0}) if scalar else out)
+
+
+def _moment_errors(spec: Specification, name: str, coef: Array, nobs: Array, steps: Array) -> Array:
+    record = {
+        "coef": coef.reshape(nobs.size, -1),
+        "nobs": nobs.ravel(),
+        "resolution": steps.ravel(),
+    }
+    return with_errors(spec, record)[name].reshape(coef.shape)
 
 
 @dataclass(frozen=True)

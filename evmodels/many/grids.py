@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import xarray as xr
 from .._typing import Array
 from ..errors import DataError, listing, suggest
 from ..formula import parsing
-from ..formula.containers import series_in_chunks, without_bounds
+from ..formula.containers import series_in_chunks, time_dims, without_bounds
 from ..series import origin
 from . import fitting, single_fits
 from .panel import Panel, Record, Workers
@@ -51,6 +51,18 @@ class Grid:
     variables: dict[Any, xr.DataArray]
     dim: Any
     layout: Layout
+    #: The response's name, and its ``units`` and ``long_name`` if it has them.
+    title: str = ""
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    def described(self, found: Any) -> Any:
+        """Give the coordinates of some results the attributes that they have in the data."""
+        own = {k: c for x in self.variables.values() for k, c in x.coords.items()}
+        found = found.copy(deep=False)
+        for name in own.keys() & set(found.coords):
+            if self.dim not in own[name].dims:
+                found[name].attrs = dict(own[name].attrs)
+        return found
 
     @classmethod
     def of(cls, variables: dict[Any, xr.DataArray], dim: Any, like: Panel) -> Grid:
@@ -100,9 +112,12 @@ def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) 
     dims = list(data.dims)
     if dim is None and "time" not in dims:
         raise DataError(f"Name the dimension along which the series run in dim=: {listing(dims)}.")
-    dim = "time" if dim is None else dim
-    if dim not in dims:
-        raise DataError(f"The data have no dimension {dim!r}. {suggest(dim, dims)}")
+    along = list(dim) if isinstance(dim, list | tuple) and dim else ["time" if dim is None else dim]
+    for name in along:
+        if name not in dims:
+            raise DataError(f"The data have no dimension {name!r}. {suggest(name, dims)}")
+    dim = next((name for name in along if name in time_dims(data)), along[0])
+    members = [name for name in dict.fromkeys(along) if name != dim]
     if clash := [name for name in RESERVED if name in dims or name in data.coords]:
         raise DataError(f"The results use the name {clash[0]!r}. Rename it in the data.")
     pool = {str(name): x for name, x in data.coords.items()}
@@ -142,6 +157,15 @@ def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) 
     if plain is not None:
         keys = {k: x.to_numpy() for k, x in data.coords.items() if x.dims == (dim,) and k != dim}
         table = join_covariates(spec, table, plain, pd.DataFrame(keys, index), dim in data.coords)
+    if members:
+        sizes = {name: data.sizes[name] for name in members}
+        table = table.iloc[np.arange(len(table)).repeat(int(np.prod(list(sizes.values()))))]
+        index = table.index
+        own = {k: _pooled(x, {dim: data.sizes[dim]} | sizes) for k, x in own.items()}
+        for name in [
+            k for k, x in own.items() if x.dims == (dim,) and k not in spec.response_variables
+        ]:
+            table = table.assign(**{name: own.pop(name).to_numpy()})
     if absent := [
         n for n in spec.response_variables if n not in {*used, *scope, *parsing.PROVIDED}
     ]:
@@ -162,7 +186,20 @@ def read(spec: Specification, data: Any, dim: Any, covariates: Any, scope: Any) 
         if name in spec.variables:
             own[name], examples[name] = x.astype(float), pd.Series([1.0])
     spec.learn(examples, {})
-    return Grid.of(own, dim, Panel(np.empty(0), {}, shared, index))
+    about = getattr(own.get(parsing.column_of(spec.lefts[0])), "attrs", {})  # type: ignore[arg-type]
+    attrs = {k: about[k] for k in ("units", "long_name") if k in about and len(spec.responses) == 1}
+    grid = Grid.of(own, dim, Panel(np.empty(0), {}, shared, index))
+    return replace(grid, title=attrs.get("long_name", ", ".join(spec.responses)), attrs=attrs)
+
+
+def _pooled(x: xr.DataArray, sizes: dict[Any, int]) -> xr.DataArray:
+    """Put the members of an ensemble one after another, at each time of the first dimension."""
+    if sizes.keys().isdisjoint(x.dims):
+        return x
+    dim = next(iter(sizes))
+    values = x.variable.set_dims(dict(x.sizes) | sizes).stack({"_pooled": list(sizes)})
+    coords = {k: c.variable for k, c in x.coords.items() if sizes.keys().isdisjoint(c.dims)}
+    return xr.DataArray(values, coords, name=x.name, attrs=x.attrs).rename(_pooled=dim)
 
 
 def fit(spec: Specification, grid: Grid, workers: Workers) -> xr.Dataset:

@@ -21,7 +21,8 @@ from ..errors import (
 from ..inference.uncertainty.methods import COLUMNS
 from ..series.recurrence import Recurrence
 from . import single_fits, status
-from .batched_answers import OWN_LEVEL, BatchAnswers, wald_limits
+from .batched import with_errors
+from .batched_answers import OTHER, OWN_LEVEL, BatchAnswers, wald_limits
 from .panel import Panel, Record, Workers, filled
 from .specification import Specification, seeded
 
@@ -32,6 +33,7 @@ _AXES = {
     "return_level": "period",
     "predictive_level": "period",
     "return_period": "level",
+    "attribution": "quantity",
     "conf_int": "param",
     "predict": "",
 }
@@ -52,6 +54,8 @@ class Question:
     method: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
     recurrence: str = "annual"
+    #: For an attribution: the event, or NaN as for levels; or else None, and its period.
+    event: tuple[float | None, float | None] = (None, None)
 
     def __post_init__(self) -> None:
         self.rule = Recurrence.of(self.recurrence)
@@ -72,7 +76,7 @@ class Question:
     @property
     def in_years(self) -> bool:
         """Whether it is about levels and their periods."""
-        return self.axis in ("period", "level")
+        return self.axis in ("period", "level", "quantity")
 
     @property
     def columns(self) -> list[str]:
@@ -101,11 +105,13 @@ class Question:
     @property
     def batched(self) -> bool:
         slow = self.method == "bootstrap" or (self.call == "conf_int" and not self._quick)
+        slow |= self.spec.by_moments and not self._quick
+        slow |= self.call == "attribution" and self.spec.has_threshold
         return self.spec.batched and not slow and self.call != "predictive_level"
 
     @property
     def needs_data(self) -> bool:
-        return self.spec.batched and (not self._quick or self.call == "return_period")
+        return self.spec.batched and (not self._quick or self.axis in ("level", "quantity"))
 
     def check_columns(self, given: list[Any]) -> None:
         """Refuse ``newdata`` that lacks a covariate, before any work is done."""
@@ -126,6 +132,18 @@ class Question:
                     table = res.predict(newdata).iloc[: len(rows)]
                 elif self.call == "predictive_level":
                     table = res.predictive_level(self.values, newdata, recurrence=self.recurrence)
+                elif self.call == "attribution":
+                    row = rows.iloc[0].astype(object)
+                    other = {k.removesuffix(OTHER): x for k, x in row.items() if k.endswith(OTHER)}
+                    table = res.attribution(
+                        row.get(OWN_LEVEL, self.event[0]),
+                        {name: row[name] for name in other},
+                        other,
+                        *how,
+                        period=self.event[1],
+                        recurrence=self.recurrence,
+                        **self.options,
+                    )
                 elif self.call == "conf_int":
                     names = [name for name in self.values if name in res.params]
                     table = res.conf_int(*how, names, **self.options).reindex(self.values)
@@ -163,15 +181,17 @@ def _find_block(question: Question, panel: Panel | None, record: Record, new: Pa
     spec, size = question.spec, new.edges[-1]
     answers = np.full((size, *question.shape), np.nan)
     notes, left = filled(size, ""), status.fitted(record["status"]) & (new.counts > 0)
+    if question.batched and spec.by_moments and question.call != "predict":
+        record = with_errors(spec, record)
     if question.batched and question.call == "conf_int":
         answers[:, 0], left[:] = wald_limits(spec, record, question.values, question.alpha), False
     elif question.batched:
-        batch = BatchAnswers(spec, record, new)
+        batch = BatchAnswers(spec, record, new, paired := question.call == "attribution")
         if question.call == "predict":
             answers[:, 0, 0], left[:] = batch.predict(), False
         else:
             asked = (
-                question.values,
+                question.event if paired else question.values,
                 question.rule,
                 question.alpha,
                 None if question._quick else panel,

@@ -7,15 +7,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from .._typing import Array
 from .._version import versioned
+from ..base.univariate import UnivariateModel
 from ..errors import DataError, checked, suggest
 from ..formula.data import read_points
-from ..formula.keywords import read_numbers
+from ..formula.keywords import check_level, read_numbers
+from ..results.attribution import check_event, read_climates
+from ..results.climates import ROWS
 from ..results.summary import Summary
 from ..series.recurrence import Recurrence
 from . import status
+from .batched_answers import OTHER
 from .panel import Workers
 from .questions import Question
 from .specification import Specification
@@ -44,6 +49,14 @@ class ManyResults:
         """A field of the record with its labels, after an elementwise conversion to ``kind``."""
         raise NotImplementedError
 
+    def _errors(self, name: str) -> Any:
+        """``bse`` or ``pvalues`` of a batch of L-moments, whose record leaves them out."""
+        raise NotImplementedError
+
+    def _over_series(self, function: Any, values: Any) -> Any:
+        """Apply a function of a matrix, whose rows are all the series, to values by parameter."""
+        raise NotImplementedError
+
     def _arrays(self, *fields: str) -> list[Array]:
         """Some fields of the record in memory, with the series on the first axis."""
         raise NotImplementedError
@@ -68,13 +81,24 @@ class ManyResults:
 
     @property
     def bse(self) -> Any:
-        """The standard errors."""
-        return self._labelled("bse", "bse")
+        """The standard errors. Those of L-moments are worked out when they are asked for."""
+        return self._errors("bse") if self._spec.by_moments else self._labelled("bse", "bse")
 
     @property
     def pvalues(self) -> Any:
         """The two-sided p-values of tests against zero; NaN for a fixed parameter."""
+        if self._spec.by_moments:
+            return self._errors("pvalues")
         return self._labelled("pvalues", "pvalues")
+
+    @property
+    def adjusted_pvalues(self) -> Any:
+        """Each parameter's p-values, adjusted for the false discovery rate over the fitted series.
+
+        Of the series that are under 0.1, a tenth at most are expected to be there by chance
+        (Benjamini and Hochberg, 1995). Use these to mark the trends on a map.
+        """
+        return self._over_series(_adjusted, self.pvalues)
 
     @property
     def llf(self) -> Any:
@@ -226,6 +250,51 @@ class ManyResults:
             own,
         )
 
+    def attribution(
+        self,
+        event: Any = None,
+        factual: Any = None,
+        counterfactual: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        period: float | None = None,
+        recurrence: str = "annual",
+        **options: Any,
+    ) -> Any:
+        """Return each series' attribution, by ``quantity``, with the arguments of a single fit's.
+
+        ``event`` is one value for all, or one for each as in :meth:`return_period`. For a grid, a
+        covariate may be a DataArray over the cells.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox"), scaling="year")
+        >>> table = res.attribution(None, {"year": 1950}, {"year": 1920}, period=20)
+        >>> table.loc["berlin", "quantity"].tolist()[:2]
+        ['probability_ratio', 'intensity_change']
+        """
+        check_event(event, period)
+        if len(self._spec.responses) > 1 or not issubclass(self._spec.model, UnivariateModel):
+            raise DataError("Attribution is for a likelihood model of one response.")
+        now, then = read_climates(factual, counterfactual)
+        if not any(np.any(now[k] != then[k]) for k in now if k in self._spec.examples):
+            raise DataError(
+                f"The two climates must differ in a covariate: {list(self._spec.examples)}."
+            )
+        own = event if event is not None and self._is_for_each(event) else None
+        level = np.nan if own is not None else None if event is None else check_level(event)
+        years = None if period is None else Recurrence.of(recurrence).read(period).item()
+        how = alpha, method, options, recurrence
+        question = Question(self._spec, "attribution", np.array(ROWS, object), *how, (level, years))
+        newdata = now | {f"{name}{OTHER}": x for name, x in then.items()}
+        return self._answer(question, self._one_row(newdata), own)
+
+    def _one_row(self, values: dict[Any, Any]) -> Any:
+        """Some scalars as ``newdata``."""
+        return values
+
     def conf_int(
         self, alpha: float = 0.05, method: str | None = None, names: Any = None, **options: Any
     ) -> Any:
@@ -303,9 +372,8 @@ class ManyResults:
             )
             spread = spread.set_axis(["min", "5%", "median", "95%", "max"]).T
             errors = pd.DataFrame(bse[fitted]).dropna(axis=1, how="all").median()
-            tables.append(
-                spread.assign(**{"median std err": errors.reindex(range(len(spread))).array})
-            )
+            column = {"median std err": errors.reindex(range(len(spread))).array}
+            tables.append(spread if spec.by_moments else spread.assign(**column))
         notes = spec.notes + [
             f"{word}, in the first such series: {reason}"
             for word, reason in counts["reason"].drop("ok", errors="ignore").items()
@@ -321,3 +389,11 @@ class ManyResults:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._spec.model.__name__}: {self._spec}>"
+
+
+def _adjusted(pvalues: Array) -> Array:
+    found = np.array(pvalues)
+    for column in found.T:
+        if (known := column == column).any():
+            column[known] = stats.false_discovery_control(column[known])
+    return found

@@ -6,6 +6,7 @@ import ast
 import copy
 import inspect
 import numbers
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from types import SimpleNamespace
@@ -18,7 +19,7 @@ from .._typing import Array
 from .._version import versioned
 from ..base.model import Model
 from ..base.predictors import formula_keys, predictors_on
-from ..base.univariate import UnivariateModel
+from ..base.univariate import ShapePenalty, UnivariateModel
 from ..distributions import Distribution
 from ..distributions.rounding import read_resolution
 from ..errors import DataError, KeywordError, check_between, check_choice, suggest
@@ -28,6 +29,7 @@ from ..formula.keywords import check_level, sign_of
 from ..formula.parsing import Namespace, RightSide
 from ..formula.reading import is_label
 from ..inference import batch
+from ..inference.predictors import Predictor
 from ..inference.uncertainty.bootstrap import generator
 from ..models.block import BlockModel
 from ..models.gpd import GPD
@@ -39,7 +41,7 @@ from ..series.quantile import Quantile
 MAX_BATCH_COEFFICIENTS = 24
 _BATCH_KEYWORDS = {
     *["distribution", "scale", "shape", "per_year", "missing", "threshold", "extreme", "fixed"],
-    "resolution",
+    *["resolution", "scaling", "shape_penalty", "method", "groups"],
 }
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant)
 
@@ -105,7 +107,9 @@ class Specification:
             self.sides["threshold"] = parsing.right_side(threshold.formula)
         #: Whether each series chooses its own threshold.
         self.automatic = isinstance(threshold, Quantile)
-        self.namespace, self.batched = Namespace(), False
+        self.namespace, self.batched, self.scales = Namespace(), False, False
+        #: The code inside each ``center()`` that the batch solves, by its own column's name.
+        self.centred: dict[str, str] = {}
         self.names: list[str] | None = None
         self.predicted: list[str] | None = None
         #: The columns from which ``per_year`` and ``years`` are read, if each series has its own.
@@ -216,6 +220,8 @@ class Specification:
             self.distribution = self.model._distribution_for(self.keywords.get("distribution"))
         self.keys, self.predicted = formula_keys(self.distribution), list(self.distribution.links)
         self.sides[""] = parsing.right_side("1")
+        self.scales = not self.sides.get("scaling", self.sides[""]).constant
+        self.keys += ["scaling"] * self.scales
         if not all(key in self.sides for key in self.keys):
             self.model([1.0, 2.0], **self.keywords)  # which explains that it is no formula
         codes = [code for side in self.sides.values() for term in side.terms for code in term]
@@ -226,12 +232,16 @@ class Specification:
             and all(side.constant or key in self.keys for key, side in self.sides.items())
             and attrs.get("extremes") != "peaks"
             and not any(side.smooths for side in self.sides.values())
-            and all(self._rowwise(parsing.tree_of(code)) for code in codes + self.lefts)
+            and all(
+                self._rowwise(parsing.tree_of(x)) for x in [*map(self._coded, codes), *self.lefts]
+            )
         )
         if self.batched:
             self.template = self._template([self.terms(key).names for key in self.keys])
             self.names = self.template.param_names
             self.batched = len(self.template.param_names) <= MAX_BATCH_COEFFICIENTS
+            self.batched = self.batched and self._estimable
+            self.names = self.names if self.batched else None
         check_choice("missing", self.keywords.get("missing", "drop"), ("drop", "raise"))
         if self.keywords.get("per_year") is not None:
             check_between("per_year", self.keywords["per_year"])
@@ -242,6 +252,60 @@ class Specification:
                 GPD([1.0, 2.0])  # which explains how to choose a threshold
             if not isinstance(self.keywords["threshold"], str) and not self.automatic:
                 check_level(self.keywords["threshold"])
+
+    @property
+    def by_moments(self) -> bool:
+        """Whether a batch is fitted by L-moments."""
+        return self.batched and self.options.get("method") == "lmoments"
+
+    @property
+    def penalty(self) -> ShapePenalty | None:
+        return ShapePenalty.read(self.options.get("shape_penalty"))
+
+    @property
+    def _estimable(self) -> bool:
+        """Whether the batch has the estimator. Single fits have the rest, or say why not."""
+        shapes, method = (
+            {x.name for x in self.distribution.shapes},
+            self.options.get("method", "mle"),
+        )
+        if method != "mle":
+            others = self.penalty or self.groups is not None or set(self.fixed) - shapes
+            return method == "lmoments" and not (others or self.variables)
+        blocks, names = self.distribution.located, self.template.param_names
+        return bool(
+            (self.penalty is None or shapes & set(names) - set(self.fixed))
+            and (self.groups is None or (isinstance(self.groups, str) and not self.has_threshold))
+            and (not self.scales or (blocks and () in self.sides["scale"].terms))
+            and not (
+                self.scales and any(x.startswith(("loc", "scale", "log_")) for x in self.fixed)
+            )
+            and len(self.centred) <= len(names)
+        )
+
+    def _coded(self, code: str) -> str:
+        """Put a column in place of each ``center()`` of numbers, to be centred for each series."""
+        for node in ast.walk(parsing.tree_of(code)):
+            if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "center"):
+                continue
+            plain = len(node.args) == 1 and not node.keywords and "center" not in self.namespace
+            if plain and self._rowwise(node.args[0]):
+                used = parsing.names_in([inner := ast.unparse(node.args[0])])[0]
+                if all(x.dtype.kind == "f" for k, x in self.examples.items() if k in used):
+                    name = "_centred_" + inner.encode().hex()
+                    self.centred[name] = inner
+                    whole = ast.unparse(parsing.tree_of(code))
+                    code = re.sub(r"(?<![\w.])" + re.escape(ast.unparse(node)), name, whole)
+        return code
+
+    def inside_centres(self, data: Columns) -> dict[str, Array]:
+        """Return the values inside each ``center()``, before they are centred."""
+        with evaluating(str(self)):
+            evaluate = self.namespace.environment().eval
+            return {
+                name: np.asarray(evaluate(parsing.shielded(x, data), inner_namespace=data), float)
+                for name, x in self.centred.items()
+            }
 
     def _rowwise(self, node: Any) -> bool:
         """Whether a term's value at a row surely does not depend on which other rows there are."""
@@ -263,29 +327,40 @@ class Specification:
         operands = (x for x in ast.iter_child_nodes(node) if isinstance(x, ast.expr))
         return isinstance(node, _ARITHMETIC) and all(map(self._rowwise, operands))
 
-    def terms(self, key: int | str) -> Terms:
-        """Return the parametric terms of a formula that the batch can solve."""
+    def terms(self, key: int | str, coded: bool = False) -> Terms:
+        """Return a formula's parametric terms; if ``coded``, with columns for ``center()``."""
         with evaluating(self.sides[key].text):
             first = {name: column.iloc[:1] for name, column in self.examples.items()}
-            return Terms(self.sides[key].terms, first, self.namespace)
+            terms = self.sides[key].terms
+            if coded and self.centred:
+                terms = tuple(tuple(map(self._coded, term)) for term in terms)
+                first |= {name: pd.Series([1.0]) for name in self.centred}
+            return Terms(terms, first, self.namespace)
 
     def designs(self, data: Columns, size: int) -> list[Array | None]:
         """Return each predictor's design at complete rows; infinite where it is undefined."""
         found: dict[RightSide, Array] = {}
         for key in self.keys:
             if not (side := self.sides[key]).constant and side not in found:
-                terms = self.terms(key)
+                terms = self.terms(key, coded=True)
                 with evaluating(side.text):
                     matrix = terms.matrix(data, size) if size else np.empty((0, len(terms.names)))
                 found[side] = np.where(np.isnan(matrix), np.inf, matrix)
-        return [found.get(self.sides[key]) for key in self.keys]
+        designs: list[Any] = [found.get(self.sides[key]) for key in self.keys]
+        if self.scales and () in self.sides["scaling"].terms:
+            designs[-1] = designs[-1][:, 1:]
+        return designs
 
     def _template(self, names: list[list[str]]) -> Any:
         """A model without data, which knows the names, links and ranges of the parameters."""
         template = self.model.__new__(self.model)
         pairs = zip(self.keys, names, strict=True)
         designs: Any = [SimpleNamespace(constant=self.sides[k].constant, names=x) for k, x in pairs]
-        template.predictors, template._sign = predictors_on(self.distribution, designs), self.sign
+        own = designs[: len(self.distribution.links)]
+        template.predictors, template._sign = predictors_on(self.distribution, own), self.sign
+        for design in designs[len(own) :]:
+            design.names = [name for name in design.names if name != "Intercept"]
+            template.predictors.append(Predictor("scaling", design))
         self.fixed = template._checked(self.options.get("fixed"), "fixed")
         return template
 

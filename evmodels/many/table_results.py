@@ -14,6 +14,7 @@ from ..errors import DataError, check_limit, listing, suggest
 from ..formula import columns
 from ..formula.containers import as_frame
 from . import questions, single_fits, status
+from .batched import with_errors
 from .batched_answers import OWN_LEVEL
 from .panel import Panel, Workers
 from .questions import Question
@@ -44,6 +45,17 @@ class TableResults(ManyResults):
         if values.ndim == 1:
             return pd.Series(values, self._labels, name=name)
         return pd.DataFrame(values, self._labels, self._spec.names)
+
+    def _errors(self, name: str) -> Any:
+        if np.isnan(self._record["bse"]).all():
+            self._record = with_errors(self._spec, self._record)
+        return self._labelled(name, name)
+
+    def _over_series(self, function: Any, values: Any) -> Any:
+        return pd.DataFrame(function(values.to_numpy()), values.index, values.columns)
+
+    def _one_row(self, values: dict[Any, Any]) -> Any:
+        return pd.DataFrame([values])
 
     def _arrays(self, *fields: str) -> list[Array]:
         return [self._record[field] for field in fields]
@@ -115,8 +127,9 @@ class TableResults(ManyResults):
         check_limit("The number of answers", size * each, questions.MAX_ANSWERS)
         labels = np.tile(question.labels.ravel(), size)
         if own is not None:
-            labels = for_each_series(own, self._labels, "levels")[new.owner]
-            new = replace(new, own=new.own | {OWN_LEVEL: pd.Series(labels)})
+            levels = for_each_series(own, self._labels, "levels")[new.owner]
+            new = replace(new, own=new.own | {OWN_LEVEL: pd.Series(levels)})
+            labels = levels if question.axis == "level" else labels
         panel = self._panel if question.needs_data else None
         found = questions.find(question, panel, self._record, new, self._workers)
         questions.announce(found["answers"], found["note"])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.predictors import formula_keys, informative
+from ..base.scaling import formula as scaling_formula
 from ..base.univariate import UnivariateModel
 from ..base.yearly import doubt, read_exposure, table_of
 from ..distributions import Distribution
@@ -43,6 +44,8 @@ class BlockModel(UnivariateModel):
     missing : {"drop", "raise"}
     censor_below, censor_above, perception : optional
         As for :class:`GEV`. The response may also be an :class:`Interval`.
+    scaling : str
+        As for :class:`GEV`.
 
     Examples
     --------
@@ -65,12 +68,19 @@ class BlockModel(UnivariateModel):
         censor_below: Any = None,
         censor_above: Any = None,
         perception: Any = None,
+        scaling: str = "1",
     ) -> None:
         self.distribution = self._distribution_for(distribution)
         self._sign = sign_of(extreme)
         table, formulas = table_of(endog), {"scale": scale, "shape": shape}
         limits = dict(zip(KEYWORDS, (censor_below, censor_above, perception), strict=True))
-        self.data = prepare(endog, formulas=formulas, missing=missing, groups=True, limits=limits)
+        self.data = prepare(
+            endog,
+            formulas=formulas | scaling_formula(scaling),
+            missing=missing,
+            groups=True,
+            limits=limits,
+        )
         self._settle(self.data)
         for key in formulas.keys() - formula_keys(self.distribution):
             if not self.data.formulas[key].constant:

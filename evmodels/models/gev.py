@@ -31,6 +31,9 @@ class GEV(BlockModel):
         :class:`Interval`, or SciPy's ``CensoredData``.
     perception : float, array, Series or str, optional
         The least extreme value that each row would have recorded. Simulations respect it.
+    scaling : str
+        A formula without an intercept, whose exponential multiplies both the location and the
+        scale, as rain grows with ``"gmst"``. ``loc`` and ``scale`` are those where its terms are 0.
 
     Examples
     --------
@@ -53,6 +56,7 @@ class GEV(BlockModel):
         censor_below: Any = None,
         censor_above: Any = None,
         perception: Any = None,
+        scaling: str = "1",
     ) -> None:
         extreme = "max" if self._sign > 0 else "min"
         super().__init__(
@@ -65,6 +69,7 @@ class GEV(BlockModel):
             censor_below=censor_below,
             censor_above=censor_above,
             perception=perception,
+            scaling=scaling,
         )
 
     def _advice(self, extreme: str) -> str:

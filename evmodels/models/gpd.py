@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Number, Seed
+from ..base.scaling import formula as scaling_formula
 from ..distributions.margins import Margin, ParetoTail
 from ..errors import DataWarning, warn
 from ..formula.censoring import KEYWORDS
@@ -63,6 +64,9 @@ class GPD(ThresholdModel):
     censor_below, censor_above, perception : optional
         As for :class:`GEV`. The response may also be an :class:`Interval`. Each row must be known
         to pass the threshold or not.
+    scaling : str
+        A formula whose exponential multiplies the scale. Under a constant threshold it is also the
+        default for ``rate``. For levels in exact proportion, use :class:`PointProcess`.
 
     Attributes
     ----------
@@ -96,8 +100,9 @@ class GPD(ThresholdModel):
         censor_below: Any = None,
         censor_above: Any = None,
         perception: Any = None,
+        scaling: str = "1",
     ) -> None:
-        formulas = {"shape": shape, "rate": rate}
+        formulas = {"shape": shape, "rate": rate} | scaling_formula(scaling)
         self._read(
             endog,
             threshold,
@@ -126,7 +131,7 @@ class GPD(ThresholdModel):
 
 def _margin(model: GPD, eta: list[Number], floor: Any) -> Margin:
     """The tail of one row, from the log scale, the shape and the rate's predictor."""
-    poisson, name = model._rate.poisson, model.data.names[0]
+    poisson, name, eta = model._rate.poisson, model.data.names[0], model._scaled(eta)
     log_rate, slack = eta[2] if poisson else -np.logaddexp(0.0, -eta[2]), max(model._moved, 0.0)
     return ParetoTail(name, model._sign, floor, log_rate, eta[0], eta[1], poisson, slack=slack)
 
@@ -248,6 +253,11 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks()
+        if self.model._scales:
+            notes.append(
+                "The scaling acts on the excesses and not on the threshold, so the levels do not "
+                "grow at its rate. For levels in proportion, use evm.PointProcess with scaling."
+            )
         if self.model._rate.poisson and self.model.per_year is not None:
             basis = self.model._exposure.reason or "per_year or years"
             notes.append(

@@ -160,6 +160,9 @@ class ThresholdModel(UnivariateModel):
         self.data.extra["threshold"] = levels[passed]
         self._check_exceedances()
         poisson = peaks or bool(passed.all())
+        sides, follows = self.record.formulas, self._scales and not self.distribution.located
+        if follows and sides["rate"].constant and not poisson and self.threshold is not None:
+            sides["rate"] = sides["scaling"]  # values that grow pass a threshold more often
         self._rate = ExceedanceRate(self.record, passed, poisson, durations)
         if poisson and not self._rate.predictors[0].design.constant:
             raise DataError(

@@ -14,6 +14,7 @@ from .._typing import Array, Number
 from ..autodiff import where
 from ..base.likelihood import LikelihoodModel
 from ..base.predictors import formula_keys, predictors_on
+from ..base.scaling import formula as scaling_formula
 from ..distributions import Distribution, gev, gpd, kernels
 from ..distributions.margins import Margin, ParetoTail
 from ..errors import DataError, DataWarning, held_warnings, listing, warn
@@ -66,6 +67,8 @@ class PointProcess(ThresholdModel):
     censor_below, censor_above, perception : optional
         As for :class:`GEV`. The response may also be an :class:`Interval`. A row that could only
         have recorded more extreme values than the threshold has its threshold moved there.
+    scaling : str
+        As for :class:`GEV`.
 
     Examples
     --------
@@ -98,11 +101,12 @@ class PointProcess(ThresholdModel):
         censor_below: Any = None,
         censor_above: Any = None,
         perception: Any = None,
+        scaling: str = "1",
     ) -> None:
         self._read(
             endog,
             threshold,
-            {"scale": scale, "shape": shape, "rate": "1"},
+            {"scale": scale, "shape": shape, "rate": "1"} | scaling_formula(scaling),
             extreme=extreme,
             run=run,
             per_year=per_year,
@@ -164,7 +168,10 @@ class PointProcess(ThresholdModel):
         designs = [self.record.design(key) for key in formula_keys(gev)]
         taken = {design: design.take(self._stack[0]) for design in designs}
         heights = self.record.endog[self._rate.passed, 0] - self._edges[self._rate.passed]
-        return predictors_on(gev, [taken[x] for x in designs], float(np.abs(heights).mean()))
+        own = predictors_on(gev, [taken[x] for x in designs], float(np.abs(heights).mean()))
+        if self._scales:
+            return self._with_scaling(own, self.record.design("scaling").take(self._stack[0]))
+        return own
 
     @property
     def _covariates(self) -> list[str]:

@@ -14,6 +14,7 @@ from .. import plots
 from .._typing import Array, Figure, Number
 from ..autodiff import where
 from ..base.likelihood import LikelihoodModel
+from ..base.scaling import formula as scaling_formula
 from ..base.univariate import UnivariateModel
 from ..base.yearly import read_exposure, read_extreme, table_of
 from ..distributions import gev, kernels, rounding
@@ -54,6 +55,8 @@ class RLargest(UnivariateModel):
         For a block without values, or without a covariate.
     censor_below, censor_above, perception : optional
         As for :class:`GEV`, with a limit for each block.
+    scaling : str
+        As for :class:`GEV`.
 
     Examples
     --------
@@ -83,6 +86,7 @@ class RLargest(UnivariateModel):
         censor_below: Any = None,
         censor_above: Any = None,
         perception: Any = None,
+        scaling: str = "1",
     ) -> None:
         table, check = table_of(endog), check_choice("missing", missing, ("drop", "raise"))
         if isinstance(endog, FormulaInput) and isinstance(endog.formulas, str):
@@ -98,7 +102,7 @@ class RLargest(UnivariateModel):
         self._all = data = prepare(
             endog,
             responses=(1, MAX_R),
-            formulas={"scale": scale, "shape": shape},
+            formulas={"scale": scale, "shape": shape} | scaling_formula(scaling),
             partial=True,
             groups=True,
             limits=dict(zip(KEYWORDS, (censor_below, censor_above, perception), strict=True)),

@@ -22,6 +22,7 @@ def plot_return_level(
     name: str,
     alpha: float,
     ax: Axes | None = None,
+    event: float | None = None,
 ) -> Figure:
     """Plot labelled tables of return levels, and the data's periods and values."""
     ax = axes(ax)
@@ -31,6 +32,8 @@ def plot_return_level(
     if points is not None:
         points = points[points["period"] > min(1.01, curves[0][1]["period"].min())]
         observed(ax, points["period"], points, "0.15", "Observed")
+    if event is not None:
+        ax.axhline(event, color=COLOURS[3], label="Event")
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:,.10g}"))
     if np.ptp(np.log10(ax.get_xlim())) > 1:

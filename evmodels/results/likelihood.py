@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..base.grouping import pooling_doubts
+from ..base.grouping import DECISIVE, group_doubts, pooling_doubts
 from ..base.likelihood import LikelihoodModel
 from ..distributions.links import IDENTITY, Link
 from ..errors import DataError, DataWarning, held_warnings, warn
@@ -34,8 +34,6 @@ from .trends import Trends
 
 #: The most by which an undersmoothed fit shrinks the broadest wave of a smooth.
 _SHRINKAGE = 0.02
-#: The share of the information at which one group decides a term, and the fewest sound groups.
-_DECISIVE, _FEW_GROUPS = 0.97, 10
 
 
 class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
@@ -53,6 +51,9 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
         self._diagnose()
         if self.converged and not model._replica:
             self._allow_for_groups()
+            smooths = (x for p in model.predictors for _, x in p.design.smooths)
+            for doubt in {smooth.doubt for smooth in smooths} - {""}:
+                self._caveat(doubt, DataWarning)
 
     #: Ends the message of a failed fit.
     _remedy: Any = ""
@@ -78,17 +79,9 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
             for doubt in self._pooling_doubts():
                 self._caveat(doubt, DataWarning)
             return
-        if self.model._pool(self._fit) > _DECISIVE:
-            self._caveat(
-                f"One group of {groups.name!r} alone determines some term of the formulas, so the "
-                "errors are too small. Group by what the rows share across that term, such as the "
-                "year for terms in the station, or leave the term out."
-            )
-        if groups.count < _FEW_GROUPS:
-            self._caveat(
-                f"Errors come from the spread between only {groups.count} groups of "
-                f"{groups.name!r}, so they are rough. Use {_FEW_GROUPS} groups or more."
-            )
+        decided = self.model._pool(self._fit) > DECISIVE
+        for doubt in group_doubts(groups.name, groups.count, decided):
+            self._caveat(doubt)
 
     def _diagnose(self) -> None:
         """Flag whatever is wrong with the fit. A subclass adds its own checks."""

@@ -83,16 +83,17 @@ class Trends:
 
     def _trend_name(self, name: str | None, rows: Rows) -> str:
         if name is None:
-            return min(self.model.predictors, key=lambda p: p.design.constant).label
+            first = min(self.model.predictors, key=lambda p: p.design.constant)
+            return (self.model.predictors[0] if first.name == "scaling" else first).label
         return check_choice("name", name, list(self._parameters(rows)))
 
-    def _varying(self, x: str, values: pd.Series) -> Rows:
-        """The rows at which ``x`` takes the given values and other covariates their medians."""
+    def _varying(self, x: str, values: pd.Series, also: Any = ()) -> Rows:
+        """The rows at which ``x`` and ``also`` take given values, and the rest their medians."""
         table = {
             name: column.sort_values().iloc[[len(column) // 2] * len(values)].array
             for name, column in self.model.data.covariates.items()
         }
-        return self._rows(pd.DataFrame(table | {x: values.array}), watch=False)
+        return self._rows(pd.DataFrame(table | {x: values.array} | dict(also)), watch=False)
 
     def _grid(self, x: str) -> tuple[pd.Series, Rows]:
         """A grid over the range of a covariate, and the rows there."""
@@ -161,3 +162,40 @@ class Trends:
         return plots.trends.plot_trend(
             x, grid, bands, data.covariates[x], points, alpha, ax, bounds
         )
+
+    def plot_surface(
+        self, name: str | None = None, x: str | None = None, y: str | None = None, ax: Any = None
+    ) -> Figure:
+        """Map a parameter over two covariates, beside its standard error.
+
+        Other covariates are held at their medians. The map ends where the data do, and marks them.
+
+        Parameters
+        ----------
+        name : str, optional
+            A column of :meth:`predict`. By default, the first that has covariates.
+        x, y : str, optional
+            Numeric covariates. By default, those of the first smooth of two.
+        ax : Axes or two of them, optional
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> sea = evm.datasets.load("fremantle")
+        >>> res = evm.GEV.from_formula("sealevel ~ s(year, soi, tensor=True)", sea).fit()
+        >>> figure = res.plot_surface("loc")
+        """
+        data, name = self.model.data, self._trend_name(name, self._rows())
+        numeric = [k for k in self.model._covariates if data.covariates[k].dtype.kind == "f"]
+        designs = (p.design for p in sorted(self.model.predictors, key=lambda p: p.label != name))
+        pairs = (s.variables for d in designs for _, s in d.smooths if len(s.variables) == 2)
+        usual = [k for k in dict.fromkeys([*next(pairs, []), *numeric]) if k not in (x, y)]
+        chosen = [key or (usual.pop(0) if usual else "") for key in (x, y)]
+        if chosen[0] == chosen[1] or not set(chosen) <= set(numeric):
+            raise DataError(f"A map needs two numeric covariates. This model has {numeric}.")
+        seen = np.column_stack([data.covariates[key] for key in chosen])
+        grid = np.meshgrid(*np.linspace(seen.min(axis=0), seen.max(axis=0), 70).T)
+        rows = self._varying(chosen[0], pd.Series(grid[0].ravel()), {chosen[1]: grid[1].ravel()})
+        quantity = self._natural(name, rows)
+        maps = {name: quantity.estimate, f"Standard error of {name}": quantity.error()}
+        return plots.trends.plot_maps(chosen, grid, maps, seen, ax)

@@ -11,10 +11,20 @@ import pandas as pd
 
 from .. import plots
 from .._typing import Array, Figure, Number, Seed
+from ..base import moments, scaling
 from ..base.univariate import UnivariateModel
 from ..distributions.margins import Margin, Parametric
 from ..distributions.rounding import midpoints, spread
-from ..errors import SHORT, SHORT_RECORD, DataError, DataWarning, check_between, check_limit, warn
+from ..errors import (
+    SHORT,
+    SHORT_RECORD,
+    DataError,
+    DataWarning,
+    check_between,
+    check_limit,
+    held_warnings,
+    warn,
+)
 from ..formula.containers import as_frame
 from ..formula.keywords import read_numbers
 from ..inference import batch
@@ -23,6 +33,7 @@ from ..inference.uncertainty import Draws, NoLimits, Uncertainty
 from ..inference.uncertainty.bootstrap import replicate_in_chunks
 from ..series.recurrence import Recurrence
 from . import overall
+from .attribution import Attribution
 from .fitted_tail import FittedTail
 from .levels import Levels
 from .likelihood import LikelihoodResults
@@ -30,7 +41,7 @@ from .likelihood import LikelihoodResults
 _MOST_CURVES = 6
 
 
-class UnivariateResults(LikelihoodResults, Levels):
+class UnivariateResults(LikelihoodResults, Levels, Attribution):
     """The rows are blocks, unless a subclass replaces ``_tail`` and ``_hazards``."""
 
     model: UnivariateModel
@@ -50,18 +61,12 @@ class UnivariateResults(LikelihoodResults, Levels):
         if self.method == "mle":
             return super()._flag_shapes()
         if not np.isfinite(self.llf):
-            return self._flag(
-                "The L-moment estimates put some of the data beyond the end point of the "
-                "distribution, so the fit cannot be trusted. Use method='mle'."
-            )
+            return self._flag(moments.BEYOND)
         for shape in self.model.distribution.shapes[:1]:
-            low, high = self.model.distribution.moment_range or shape.bounds
+            low, high = moments.reliable(self.model.distribution)
             if not low < (found := self.params[shape.name]) < high:
-                self._flag(
-                    f"{shape.name} is {found:.2f}. L-moments are reliable only from {low:g} to "
-                    f"{high:g}, and make a heavier tail too light. Compare with method='mle'.",
-                    trusted=shape.bounds[0] < found < shape.bounds[1],
-                )
+                trusted = shape.bounds[0] < found < shape.bounds[1]
+                self._flag(moments.doubt(self.model.distribution, found), trusted=trusted)
         return None
 
     @property
@@ -81,7 +86,17 @@ class UnivariateResults(LikelihoodResults, Levels):
         self._need_likelihood("A profile")
         super()._need_profile()
 
+    def _report(self, coefficients: list[Number]) -> dict[str, Number]:
+        if self.model._scales:
+            predictors: Any = self.model.predictors
+            coefficients = scaling.uncentred(predictors, coefficients, predictors[-1].design.centre)
+        return super()._report(coefficients)
+
     def _deviance(self, name: str) -> Any:
+        if self.model._centred and (model := self.model._naming({name: 0})) is not self.model:
+            with held_warnings():
+                start = self.params[self._parametric_names]
+                return model._results(model._estimate(self.fixed, start))._deviance(name)
         deviance, penalty = super()._deviance(name), self.model._penalty
         if name != self.model._shape or penalty is None or penalty.mean is not None:
             return deviance
@@ -149,6 +164,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         model = self.model
         plain = not (self._fit.problem.penalties or model._penalty or model._groups)
         plain = plain and model.data.censoring is None and model._plain
+        plain = plain and (model.distribution.located or not model._scales)
         if self.method == "lmoments" or (plain and batch.can_solve(self.model.distribution)):
             return replicate_in_chunks(self._refit_chunk, nboot, self.nobs, rng, n_jobs, progress)
         return super()._resample(nboot, rng, n_jobs, progress)
@@ -185,7 +201,9 @@ class UnivariateResults(LikelihoodResults, Levels):
             warn(doubt, DataWarning)
 
         def margin(eta: list[Number], floor: Array) -> Margin:
-            return Parametric(model.data.names[0], model._sign, model.distribution, eta)
+            return Parametric(
+                model.data.names[0], model._sign, model.distribution, model._scaled(eta)
+            )
 
         floor, joined = np.full(len(rows), -np.inf), self._joined
         return FittedTail(margin, rows, floor, joined, self._resample, model._rows_a_year())
@@ -417,7 +435,7 @@ class UnivariateResults(LikelihoodResults, Levels):
         ]
 
     def _fitted_tails(self) -> list[Margin]:
-        model, eta = self.model, self._rows().etas(self._fit.coefficients)
+        model, eta = self.model, self.model._scaled(self._rows().etas(self._fit.coefficients))
         return [Parametric(model.data.names[0], model._sign, model.distribution, eta)]
 
     def _remarks(self) -> list[str]:

@@ -80,7 +80,7 @@ class UnivariateChecks(LikelihoodResults, ProbabilityPlots):
     def _frozen(self, rows: Rows | None, at: Any = slice(None)) -> Any:
         """The SciPy distribution at positions among some rows, or of the fitted values."""
         model, given = self.model, self._rows() if rows is None else rows
-        law, eta = model.distribution, given.etas(self._fit.coefficients)
+        law, eta = model.distribution, model._scaled(given.etas(self._fit.coefficients))
         if rows is None:
             law, eta = model._law(eta)
             eta = law.signed(eta, model._sign)

@@ -13,6 +13,7 @@ from ..formula import calendars
 from .origin import BLOCK_START, KIND
 from .record import FRAGMENTED, Clock, Observed
 from .sampling import Sampling
+from .windows import Window
 
 _WORDS = {"year": "YE", "water_year": "YE-SEP", "season": "QE-NOV", "quarter": "QE", "month": "ME"}
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
@@ -41,7 +42,15 @@ class Blocks:
         The columns that say which block each is.
     """
 
-    def __init__(self, times: pd.Index, block: Any, min_coverage: float, max_gap: Any) -> None:
+    def __init__(
+        self,
+        times: pd.Index,
+        block: Any,
+        min_coverage: float,
+        max_gap: Any,
+        window: Any = None,
+        statistic: str | None = None,
+    ) -> None:
         rule, self._least, self._max_gap = _parse(block), min_coverage, max_gap
         self.clock = clock = Clock.of(times)
         if clock.sampling is None:
@@ -50,6 +59,7 @@ class Blocks:
                 "data.assign(time=pd.to_datetime(data['time']))."
             )
         self.times = times[clock.order] if clock.sampling.times.calendar else clock.stamps
+        self.window = Window.of(clock, window, statistic)
         self.member, months = _assign(clock.stamps, rule)
         self.starts, self._per_year = _first_days(months), 12 // rule.every
         self.labels = _labels(months, rule) | {BLOCK_START: self.starts}
@@ -58,7 +68,14 @@ class Blocks:
 
     def describe(self, extreme: str) -> dict[str, Any]:
         """Return what any table or grid of these blocks' extremes says of itself."""
-        return {KIND: "blocks", "extreme": extreme, "per_year": self._per_year}
+        about = {KIND: "blocks", "extreme": extreme, "per_year": self._per_year}
+        if self.window is not None:
+            about["window"] = f"{self.window.statistic} of {self.window.size} steps"
+        return about
+
+    def running(self, values: Array) -> Array:
+        """Return the values whose extremes are taken, from sorted ones on the last axis."""
+        return values if self.window is None else self.window(values)
 
     def coverage(self, present: Array, name: Any) -> Array:
         """Return the share of each block for which the ``present`` sorted rows stand."""

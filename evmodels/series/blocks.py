@@ -36,6 +36,8 @@ def block_extremes(
     dim: Any = None,
     r: int | None = None,
     run: Any = None,
+    window: Any = None,
+    statistic: str | None = None,
 ) -> Any:
     """Take the maximum or minimum of each block of a time series.
 
@@ -65,6 +67,11 @@ def block_extremes(
     run : str, Timedelta or int, optional
         With ``r``: a storm's peak is the most extreme value within this time on either side, across
         the edges of blocks too. The default is a day, or one step if that is longer.
+    window : str, Timedelta or int, optional
+        Take the extremes of running totals over this time, or so many steps, as ``"5D"``. A window
+        belongs to the block of its last row, and is missing if any of its steps is.
+    statistic : {"sum", "mean"}, optional
+        With ``window``: totals, which are the default, or means.
 
     Returns
     -------
@@ -107,7 +114,7 @@ def block_extremes(
             )
         from .grid_blocks import grid_extremes
 
-        return grid_extremes(series, dim, extreme, block, min_coverage, max_gap)
+        return grid_extremes(series, dim, extreme, block, min_coverage, max_gap, window, statistic)
     source, series = series, as_pandas(series)
     given, times = [series], None
     if several := is_table(series):
@@ -121,7 +128,12 @@ def block_extremes(
     given = given if times is None else [column.set_axis(times) for column in given]
     columns = {read.name: read for read, _ in map(read_column, given)}
     blocks = Blocks(
-        times_of(None, next(iter(columns.values())).index), block, min_coverage, max_gap
+        times_of(None, next(iter(columns.values())).index),
+        block,
+        min_coverage,
+        max_gap,
+        window,
+        statistic,
     )
     member, own = blocks.member, blocks.times
 
@@ -131,7 +143,7 @@ def block_extremes(
     details: dict[Any, Any] = {}
     left_out: dict[str, dict[str, float]] = {}
     for name, column in columns.items():
-        values = column.to_numpy()[blocks.clock.order]
+        values = blocks.running(column.to_numpy()[blocks.clock.order])
         present = ~np.isnan(values)
         rows = np.flatnonzero(present & (member >= 0))
         coverage = blocks.coverage(present, name)
@@ -164,7 +176,10 @@ def _ranked_peaks(blocks: Blocks, heights: Array, r: int, run: Any) -> Array:
     """The row of each block's highest storm, of its second and so on; -1 where it has no more."""
     rows = np.flatnonzero(heights == heights)
     events = blocks.clock.observe(heights == heights).kind == "events"
-    rows = Runs.of(blocks.clock, run, events).summits(rows, heights)
+    runs = Runs.of(blocks.clock, run, events)
+    if blocks.window is not None:  # windows that overlap are of one storm
+        runs = runs._replace(length=max(runs.length, blocks.window.size - 1))
+    rows = runs.summits(rows, heights)
     rows = rows[blocks.member[rows] >= 0]
     rows = rows[np.lexsort((-heights[rows], blocks.member[rows]))]
     member = blocks.member[rows]

@@ -51,6 +51,8 @@ def grid_extremes(data: Any, dim: Any, extreme: str, *rules: Any) -> Any:
         )
         values = values.assign_coords({"coverage" if single else f"{name}_coverage": coverage})
         attrs = {k: v for k, v in x.attrs.items() if k not in _STALE}
+        if "units" in attrs and blocks.window and blocks.window.statistic == "sum":
+            attrs["comment"] = "A sum over steps. If the units are a rate, multiply by the step."
         found[name] = values.assign_attrs(attrs | blocks.describe(extreme))
     out = next(iter(found.values())) if single else xr.Dataset(found)
     labels = {name: (dim, np.asarray(x)) for name, x in blocks.labels.items()}
@@ -102,6 +104,7 @@ class _Chunk:
             values = values[:, order]
         if np.isinf(values).any():
             raise DataError(f"{self.name!r} has infinite values. Set them to NaN.")
+        values = blocks.running(values)
         # Cells that lack the same rows, as under a mask, have the same coverage.
         coverage, known = np.zeros((len(values), count)), {}
         with held_warnings():

@@ -17,12 +17,14 @@ from ...distributions import Distribution, kernels
 from .ragged import Column, Ragged, runs, times
 from .stacked import backward, dot, forward, safe_cholesky
 
-LOC, LOG_SCALE, SHAPE = range(3)
+LOC, LOG_SCALE, SHAPE, SCALING = range(4)
+#: The order of the predictors among the unknowns, of which a plain shape must be the last.
+_ORDER = (LOC, LOG_SCALE, SCALING, SHAPE)
 
 _TILE = 8192  # values in one call of the kernel, so that its temporaries stay in the cache
 _EVALUATIONS = 150
 _DECREMENT = 1e-14  # the squared distance from the optimum, in standard errors, that counts as zero
-_LONGEST_STEP = (2.0, 1.0, 0.4)  # in location (as a multiple of the scale), log scale and shape
+_LONGEST_STEP = (2.0, 1.0, 0.4, 0.5)  # for each predictor; the location's is in scales
 _TOWARDS_BOUND = 0.7  # the share of the way to a bound of the shape that one step may go
 _AT_BOUND = 1e-4
 
@@ -40,10 +42,11 @@ def by_size_of_shape(shape: Array) -> tuple[Array, Array]:
 
 @dataclass
 class Likelihoods:
-    """Series with, for each of the three predictors, orthonormal columns and an offset.
+    """Series with, for each of the four predictors, orthonormal columns and an offset.
 
     A predictor that the distribution lacks has neither. Rounded values have ``steps``. A
-    ``penalty`` is a log prior of a plain shape, which is added to each log-likelihood.
+    ``penalty`` is a log prior of a plain shape, which is added to each log-likelihood. A scaling
+    acts about the data's zero, which lies ``shift`` below that of ``y``.
     """
 
     layout: Ragged
@@ -53,11 +56,12 @@ class Likelihoods:
     distribution: Distribution
     steps: Array | None = None
     penalty: Any = None
+    shift: Array | None = None
 
     def __post_init__(self) -> None:
-        edges = np.cumsum([0, *map(len, self.columns)]).tolist()
+        edges = np.cumsum([0, *(len(self.columns[k]) for k in _ORDER)]).tolist()
         self.size = edges[-1]
-        self.blocks = list(map(slice, edges, edges[1:]))
+        self.blocks = [slice(*edges[_ORDER.index(k) :][:2]) for k in range(4)]
 
     def select(self, series: Array) -> Likelihoods:
         layout, at = self.layout.select(series)
@@ -66,9 +70,9 @@ class Likelihoods:
             return [None if column is None else column[at] for column in columns]
 
         columns = [cut(block) for block in self.columns]
-        offsets, (steps,) = cut(self.offsets), cut([self.steps])
+        offsets, (steps, shift) = cut(self.offsets), cut([self.steps, self.shift])
         return Likelihoods(
-            layout, self.y[at], columns, offsets, self.distribution, steps, self.penalty
+            layout, self.y[at], columns, offsets, self.distribution, steps, self.penalty, shift
         )
 
     def predictor(self, which: int, theta: Array) -> Array:
@@ -106,7 +110,12 @@ class Likelihoods:
 
     def _sums(self, theta: Array) -> tuple[Array, Array, Array]:
         own = roles(self.distribution)
-        law, eta = self.distribution, variables(*(self.predictor(k, theta) for k in own))
+        law, values = self.distribution, [self.predictor(k, theta) for k in own]
+        if self.columns[SCALING]:
+            factor = np.exp(growth := self.predictor(SCALING, theta))
+            whole = (values[LOC] + self.shift) * factor
+            values[:2] = whole - self.shift, values[LOG_SCALE] + growth
+        eta = variables(*values)
         exact = self.steps is None
         jet = law.logpdf(self.y, *eta) if exact else law.log_rounded(self.y, self.steps, *eta)
         grad, hess = jet.grad, jet.hess
@@ -116,7 +125,10 @@ class Likelihoods:
             or grad.shape != hess.shape[1:]
         ):
             grad, hess = jet.dense(len(own))
-        terms = [(i, column) for i, k in enumerate(own) for column in self.columns[k]]
+        if self.columns[SCALING]:
+            grad, hess = _scaled(grad, hess, factor, whole)
+        places = {k: i for i, k in enumerate([*own, SCALING])}
+        terms = [(places[k], column) for k in _ORDER for column in self.columns[k]]
         total = self.layout.sum
         score, information = np.empty(theta.shape), np.empty((self.size, *theta.shape))
         for i, (k, column) in enumerate(terms):
@@ -130,6 +142,20 @@ class Likelihoods:
         slope, bend = prior.dense(1)
         score[-1], information[-1, -1] = score[-1] + slope[0], information[-1, -1] - bend[0, 0]
         return total(jet.value) + prior.value, score, information
+
+
+def _scaled(grad: Array, hess: Array, factor: Array, loc: Array) -> tuple[Any, Any]:
+    """The chain rule for a scaling, which multiplies the location by ``factor`` to make ``loc``."""
+    count = len(grad)
+    bends = {(i, j): hess[i, j] for i in range(count) for j in range(count)}
+    last = [hess[i, LOC] * loc + hess[i, LOG_SCALE] for i in range(count)]
+    last[LOC] = last[LOC] + grad[LOC]
+    bends[count, count] = last[LOC] * loc + last[LOG_SCALE]
+    bends |= {key: x for i, x in enumerate(last) for key in ((i, count), (count, i))}
+    for i in range(1, count + 1):
+        bends[i, LOC] = bends[LOC, i] = bends[i, LOC] * factor
+    bends[LOC, LOC] = bends[LOC, LOC] * factor**2
+    return [grad[LOC] * factor, *grad[1:], grad[LOC] * loc + grad[LOG_SCALE]], bends
 
 
 @dataclass

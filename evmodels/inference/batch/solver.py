@@ -17,7 +17,7 @@ import numpy as np
 from ..._typing import Array
 from ...distributions import Distribution, gev
 from ...distributions.links import IDENTITY
-from .newton import LOC, LOG_SCALE, SHAPE, Likelihoods, Optima, maximise, roles
+from .newton import LOC, LOG_SCALE, SCALING, SHAPE, Likelihoods, Optima, maximise, roles
 from .ragged import Column, Ragged, runs, times
 from .stacked import cholesky, dot, forward
 
@@ -140,6 +140,7 @@ def fit(
     designs : sequence, optional
         A design for each of its parameters. Each is None (a constant), of shape ``(n, k)`` (shared
         by the series) or ``(m, n, k)``, and includes its own intercept. Rows with NaN are dropped.
+        A distribution with a location may have one more, of a scaling: centred, with no intercept.
     fixed : mapping, optional
         Values by position in ``coef``, so a fixed scale is given as its logarithm.
     counts : ndarray of shape (m,), optional
@@ -163,9 +164,12 @@ def fit(
     """
     y, fixed, own = np.asarray(y), dict(fixed or {}), roles(distribution)
     designs = [None] * len(own) if designs is None else designs
-    if len(designs) != len(own) or y.ndim != (2 if counts is None else 1):
+    if not 0 <= len(designs) - len(own) <= distribution.located or y.ndim != (
+        2 if counts is None else 1
+    ):
         raise ValueError("Give a row of y for each series and a design for each predictor.")
     blocks = [_columns(designs[own.index(k)], y.shape) if k in own else [] for k in range(3)]
+    blocks.append([c for design in designs[len(own) :] for c in _columns(design, y.shape)])
     size = sum(map(len, blocks))
     if not set(fixed) <= set(range(size)):
         raise ValueError(f"The keys of fixed must be positions from 0 to {size - 1}.")
@@ -293,6 +297,14 @@ def _standardise(
         first += len(block)
 
     low, high = layout.min(y), layout.max(y)
+    growth, mean = None, np.zeros(count)
+    if blocks[SCALING]:  # take out a first guess of it, from the logarithms of values of one sign
+        logs = np.where((y != 0) & layout.spread((low >= 0) | (high <= 0)), np.log(abs(y)), np.nan)
+        logs -= layout.spread(layout.sum(np.nan_to_num(logs)) / layout.sum((logs == logs) * 1.0))
+        growth = _project(layout, bases[SCALING], np.nan_to_num(logs))
+        taken = layout.combine(bases[SCALING], growth, offsets[SCALING])
+        y, offsets[SCALING], mean = y * np.exp(-taken), None, layout.mean(taken)
+    whole = y
     if offsets[LOC] is not None:
         y, offsets[LOC] = y - offsets[LOC], None
     trend = _project(layout, bases[LOC], y)
@@ -312,15 +324,19 @@ def _standardise(
     problem = Likelihoods(layout, y / layout.spread(unit), bases, offsets, distribution)
     origin = np.zeros((problem.size, count))
     transform = np.zeros((problem.size, problem.size, count))
-    for block_of, inverse, shift in zip(
-        problem.blocks, inverses, (trend, level, None), strict=True
+    if blocks[SCALING]:
+        problem.shift = (whole - y) / layout.spread(unit)
+    first = 0
+    for span, inverse, shift in zip(
+        problem.blocks, inverses, (trend, level, None, growth), strict=True
     ):
-        transform[block_of, block_of] = inverse
+        own = slice(first, first := first + len(inverse))
+        transform[own, span] = inverse
         if shift is not None:
-            origin[block_of] = dot(inverse.swapaxes(0, 1), shift)
+            origin[own] = dot(inverse.swapaxes(0, 1), shift)
     transform[problem.blocks[LOC]] *= unit
     status = np.select([constant, collinear], [Status.CONSTANT, Status.COLLINEAR], Status.OK)
-    return problem, origin, transform, unit, status
+    return problem, origin, transform, unit * np.exp(mean), status
 
 
 def _project(layout: Ragged, basis: list[Column], values: Array) -> Array:
@@ -349,7 +365,7 @@ def _start(problem: Likelihoods, shape: float | None) -> Array:
     """Return parameters near the L-moment estimates, whose support holds every value."""
     layout, count = problem.layout, len(problem.layout.counts)
     law, own = problem.distribution, roles(problem.distribution)
-    guess: Any = np.zeros((3, count))
+    guess: Any = np.zeros((4, count))
     for series, values in layout.rectangles(problem.y):
         found = law.start(values) if shape is None else law.lmoments(values, shape)
         guess[own.start : own.stop, series] = found
@@ -368,7 +384,7 @@ def _start(problem: Likelihoods, shape: float | None) -> Array:
             theta[block] -= _project(layout, basis, offset)
 
     series, part = np.arange(count), problem
-    loc_of, scale_of, shape_of = problem.blocks
+    loc_of, scale_of, shape_of, _ = problem.blocks
     for attempt in range(60):
         loc, log_scale, xi = (part.predictor(k, theta[:, series]) for k in range(3))
         z = (part.y - loc) * np.exp(-log_scale)
