@@ -118,9 +118,8 @@ def test_arithmetic_in_formulas():
     assert fit(data, "flow ~ x * z - x:z - 1").edf == 4
     surface = re.search(r"te\(cr.*\)", said(fit, data, "flow ~ te(x, z)"))[0]
     assert len(evm.GEV.from_formula(f"flow ~ {surface}", data).param_names) == 18
-    assert fit(
-        data, "flow ~ " + re.search(r"s\(x\) \+ s\(z\)", said(fit, data, "flow ~ s(x, z, k=5)"))[0]
-    ).converged
+    smooth = re.search(r"s\(x, z, .*?\)", said(fit, data, "flow ~ te(x, z)"))[0]
+    assert len(fit(data, f"flow ~ {smooth}").smooths) == 3
 
 
 def test_alpha():

@@ -1,20 +1,19 @@
 # %% [markdown]
 # # Has warming changed the hottest day at Clemson?
 #
-# On 1 July 2012 it reached 40.6 °C at Clemson, South Carolina. We ask how much likelier that was in
+# In July 2012 it reached 41.1 °C at Clemson, South Carolina. We ask how much likelier that was in
 # the climate of 2012 than in a world 0.9 degrees cooler, as it was around 1900.
 
 # %%
 import evmodels as evm
 
 daily = evm.datasets.load("clemson")["tmax"]
-print(daily["2012"].nlargest(2))
 world = evm.datasets.load("warming").set_index("year")["gmst"].rolling(4).mean()
 hottest = evm.block_extremes(daily[:"2018"], "JJA").join(world, on="year")
 
 # %% [markdown]
 # The covariate is the global temperature, as a mean of four years to take out El Niño. For heat the
-# whole distribution is taken to shift. For rain or wind, use `scaling="gmst"` in place of the trend.
+# whole distribution is taken to shift. For rain or wind, use `scaling="gmst"` instead.
 
 # %%
 res = evm.GEV.from_formula("tmax ~ gmst", hottest).fit()

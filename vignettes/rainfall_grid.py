@@ -54,8 +54,8 @@ rain = rain.assign_coords(warming=warming(rain["year"]))
 # %% [markdown]
 # ## Fit every cell
 #
-# With `scaling`, the location and the scale grow in proportion. The fit warns of the cells that need
-# attention.
+# With `scaling`, the location and the scale grow in proportion. The fit warns of the cells that
+# need attention.
 
 # %%
 with warnings.catch_warnings(record=True) as caught:

@@ -94,4 +94,7 @@ def plot_event(
     for colour, (label, at) in zip(COLOURS, climates.items(), strict=False):
         ax.axvline(at, color=colour, label=label)
     ax.plot(next(iter(climates.values())), level, "s", color=COLOURS[3], label="Event")
-    return finish(ax, "The record and the event", text(x), text(points.name), True)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.25 * (high - low))
+    ax.legend(loc="upper center", ncols=3, fontsize="x-small", columnspacing=1, framealpha=1)
+    return finish(ax, "The record and the event", text(x), text(points.name))

@@ -476,6 +476,7 @@ class ContourResults(Resampled, ProbabilityPlots):
         names, ranges = self.model.names, {}
         for period, label in zip(years, counts.index, strict=True):
             found = self._design(1 / period, None, self._estimate)[:, -1].reshape(2, -1)
+            found[abs(found) < 1e-9 * np.ptp(found, axis=0)] = 0
             ranges[label] = [f"{low:.4g} to {high:.4g}" for high, low in found.T]
         extent = pd.DataFrame.from_dict(ranges, orient="index", columns=names)
         return [extent.rename_axis("Contour"), counts.rename_axis("Storms beyond a tangent")]
