@@ -96,7 +96,7 @@ def attributed(rain):
 def file():
     days = xr.date_range("1971", periods=50 * 360, calendar="360_day", use_cftime=True)
     shape = 150, 120, len(days)
-    values = da.random.default_rng(0).standard_exponential(shape, "float32", chunks=(3, -1, -1))
+    values = da.random.default_rng(0).standard_exponential(shape, chunks=(3, -1, -1)).astype("f4")
     rain = xr.DataArray(values, {"time": days}, ["lat", "lon", "time"], "pr", {"units": "mm"})
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "daily.nc"), Path(folder, "attribution.nc")

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from ._typing import Array, Number
+from .incomplete_beta import in_shapes
 
 Index = tuple[int, ...]
 
@@ -54,8 +55,8 @@ class Jet:
         """Return the full-size gradient and Hessian with respect to variables 0 to count - 1."""
         grad, hess = _widen(self, tuple(range(count)), self.ndim)
         return (
-            np.broadcast_to(grad, (count, *self.shape)),
-            np.broadcast_to(0.0 if hess is None else hess, (count, count, *self.shape)),
+            _full(grad, (count, *self.shape)),
+            _full(np.zeros(()) if hess is None else hess, (count, count, *self.shape)),
         )
 
     def chain(self, f: Any, first: Any, second: Any) -> Jet:
@@ -69,10 +70,10 @@ class Jet:
     def _each(self, operation: Callable[[Array, int], Array]) -> Jet:
         """Apply a linear array operation, which is told how many leading axes to leave alone."""
         k = len(self.index)
-        grad = operation(np.broadcast_to(self.grad, (k, *self.shape)), 1)
+        grad = operation(_full(self.grad, (k, *self.shape)), 1)
         hess = self.hess
         if hess is not None:
-            hess = operation(np.broadcast_to(hess, (k, k, *self.shape)), 2)
+            hess = operation(_full(hess, (k, k, *self.shape)), 2)
         return Jet(operation(self.value, 0), grad, hess, self.index)
 
     def __getitem__(self, key: Any) -> Jet:
@@ -93,7 +94,11 @@ class Jet:
         return Jet(-self.value, -self.grad, None if self.hess is None else -self.hess, self.index)
 
     def __sub__(self, other: Number) -> Jet:
-        return self + -other
+        if not isinstance(other, Jet):
+            return Jet(self.value - other, self.grad, self.hess, self.index)
+        index, ga, ha, gb, hb = _align(self, other)
+        hess = ha if hb is None else -hb if ha is None else ha - hb
+        return Jet(self.value - other.value, ga - gb, hess, index)
 
     def __rsub__(self, other: Number) -> Jet:
         return -self + other
@@ -147,6 +152,10 @@ class Jet:
         return _OTHERS[ufunc](*args) if ufunc in _OTHERS else NotImplemented
 
 
+def _full(a: Array, shape: tuple[int, ...]) -> Array:
+    return a if a.shape == shape else np.broadcast_to(a, shape)
+
+
 def _pad(a: Array, lead: int, extra: int) -> Array:
     return a.reshape(a.shape[:lead] + (1,) * extra + a.shape[lead:])
 
@@ -179,9 +188,15 @@ def _widen(x: Jet, index: Index, ndim: int) -> tuple[Array, Array | None]:
     return wide_grad, wide_hess
 
 
+@lru_cache(maxsize=1024)
+def _union(first: Index, second: Index) -> Index:
+    return tuple(sorted({*first, *second}))
+
+
 def _align(a: Jet, b: Jet) -> tuple[Index, Array, Array | None, Array, Array | None]:
-    index = a.index if a.index == b.index else tuple(sorted({*a.index, *b.index}))
-    ndim = max(a.value.ndim, b.value.ndim)
+    if a.index == b.index and a.grad.ndim == b.grad.ndim:
+        return a.index, a.grad, a.hess, b.grad, b.hess
+    index, ndim = _union(a.index, b.index), max(a.value.ndim, b.value.ndim)
     return (index, *_widen(a, index, ndim), *_widen(b, index, ndim))
 
 
@@ -297,41 +312,21 @@ def _logaddexp(a: Number, b: Number) -> Jet:
 
 
 def _betainc(a: Number, b: Number, x: Number) -> Jet:
-    """The regularised incomplete beta function.
-
-    Its derivatives in ``a`` and ``b`` have no closed form. They are fourth-order differences of
-    SciPy's function, on whichever tail is smaller, and are good to about nine digits.
-    """
-    av, bv, xv = np.broadcast_arrays(*(np.asarray(value(t), float) for t in (a, b, x)))
-    f = special.betainc(av, bv, xv)
-    grad, hess = np.zeros((3, *f.shape)), np.zeros((3, 3, *f.shape))
+    """The regularised incomplete beta function."""
+    av, bv, xv = (np.asarray(value(t), float) for t in (a, b, x))
+    xv = np.broadcast_to(xv, np.broadcast_shapes(av.shape, bv.shape, xv.shape))
+    grad, hess = np.zeros((3, *xv.shape)), np.zeros((3, 3, *xv.shape))
     inside = (xv > 0) & (xv < 1)
     t = np.where(inside, xv, 0.5)
     logs = np.log(t), np.log1p(-t)
     density = inside * np.exp((av - 1) * logs[0] + (bv - 1) * logs[1] - special.betaln(av, bv))
     grad[2], hess[2, 2] = density, density * ((av - 1) / t - (bv - 1) / (1 - t))
-    if any_jet(a, b):
-        flip = f > 0.5
-        da, db = (3e-3 * s / np.sqrt(1 + s) for s in (av, bv))
-
-        def tail(i: int, j: int) -> Array:
-            p, q = av + i * da, bv + j * db
-            small = special.betainc(
-                np.where(flip, q, p), np.where(flip, p, q), np.where(flip, 1 - xv, xv)
-            )
-            return np.where(flip, -small, small)
-
-        centre = tail(0, 0)
-
-        def along(i: int, j: int) -> tuple[Array, Array]:
-            m2, m1, p1, p2 = (tail(i * step, j * step) for step in (-2, -1, 1, 2))
-            return (m2 - p2 + 8 * (p1 - m1)) / 12, (16 * (p1 + m1) - m2 - p2 - 30 * centre) / 12
-
-        (fa, faa), (fb, fbb), (_, diagonal) = along(1, 0), along(0, 1), along(1, 1)
-        grad[0], grad[1], hess[0, 0], hess[1, 1] = fa / da, fb / db, faa / da**2, fbb / db**2
-        hess[0, 1] = hess[1, 0] = (diagonal - faa - fbb) / (2 * da * db)
-        for i, s in enumerate((av, bv)):
-            hess[i, 2] = hess[2, i] = density * (logs[i] - special.psi(s) + special.psi(av + bv))
+    if not any_jet(a, b):
+        return compose(special.betainc(av, bv, xv), grad, hess, (a, b, x))
+    f, grad[0], grad[1], hess[0, 0], hess[0, 1], hess[1, 1] = in_shapes(av[()], bv[()], xv)
+    hess[1, 0] = hess[0, 1]
+    for i, s in enumerate((av, bv)):
+        hess[i, 2] = hess[2, i] = density * (logs[i] + (special.psi(av + bv) - special.psi(s)))
     return compose(f, grad, hess, (a, b, x))
 
 

@@ -19,6 +19,7 @@ LAYERS = [
     "errors",
     "_version",
     "_moved",
+    "incomplete_beta",
     "autodiff",
     "datasets",
     "plots",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,7 +15,7 @@ from .._typing import Array, Number, Seed
 from ..distributions.links import IDENTITY, LOG, Link
 from ..errors import DataError, check_choice, check_count, suggest
 from ..formula import ModelData
-from ..inference import engine
+from ..inference import engine, newton
 from ..inference.engine import Fit, Start
 from ..inference.groups import Groups, Sandwich
 from ..inference.predictors import Predictor
@@ -89,7 +89,7 @@ class LikelihoodModel(Model):
 
     def _solve(self, problem: Problem, starts: Iterable[Start], maxiter: int, hold: bool) -> Fit:
         """Run the engine. ``hold`` keeps the smoothing parameters, as a profile does."""
-        return engine.solve(problem, starts, maxiter, hold, self._tries)
+        return engine.solve(problem, starts, maxiter, hold, 1 if problem.haste else self._tries)
 
     def _with_endog(self, endog: Array) -> Self:
         """The same model, designs and units for other responses, such as a simulated sample."""
@@ -256,9 +256,22 @@ class LikelihoodModel(Model):
             fit = other
         return fit
 
-    def _estimate_again(self, fixed: Mapping[str, float]) -> Fit:
-        """Run the engine for a new sample, with arguments that have been checked."""
-        return self._solve(self._problem(fixed), self._starts(fixed), 200, False)
+    def _estimate_again(self, fixed: Mapping[str, float], like: Fit, rough: bool) -> Fit:
+        """Run the engine for a new sample, from the estimate ``like``, with checked arguments.
+
+        One search is enough, unless the data themselves showed a second maximum. A ``rough`` fit is
+        for residuals alone: it keeps the smoothing of ``like``, and stops near the top.
+        """
+        problem = self._problem(fixed)
+        problem.haste = 0.0 if like.rival else newton.NEAR if rough else newton.SURE
+
+        def starts() -> Iterator[Start]:
+            designs = (p.design for p in self.predictors)
+            pairs = zip(designs, like.by_predictor, strict=True)
+            yield Start([b[0] if x.constant else x.matrix @ b for x, b in pairs], like.lams_by_name)
+            yield from (Start(start.etas, like.lams_by_name) for start in self._starts(fixed))
+
+        return self._solve(problem, starts(), 200, rough)
 
     # The posterior
 

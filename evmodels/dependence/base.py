@@ -319,7 +319,8 @@ class Dependence:
     def _on_nodes(self, what: str) -> tuple[Array, Array, Array]:
         self._need_pair(what)
         w, weights = unit_rule(self._kinks())
-        return w, weights, self.pickands(w)
+        with np.errstate(all="ignore"):
+            return w, weights, self._stable_tail(np.array([1 - w, w]).T)
 
     def _need_pair(self, what: str) -> None:
         if self.dim != 2:

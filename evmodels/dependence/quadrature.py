@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,14 +21,21 @@ def unit_rule(kinks: Sequence[float] | Array = ()) -> tuple[Array, Array]:
     The panels shrink towards the ends, the middle and, if they are few, the kinks, because a
     dependence function can turn there on any scale.
     """
-    corners = np.asarray(kinks, dtype=float).ravel()
+    return _rule(np.asarray(kinks, dtype=float).tobytes())
+
+
+@lru_cache(maxsize=1)
+def _rule(kinks: bytes) -> tuple[Array, Array]:
+    corners = np.frombuffer(kinks)
     sharp = np.concatenate([[0.0, 0.5, 1.0], corners if len(corners) <= 4 else []])[:, None]
     edges = np.concatenate(
         [np.linspace(0, 1, 65), corners, (sharp + _GRADES).ravel(), (sharp - _GRADES).ravel()]
     )
     edges = np.unique(np.clip(edges, 0.0, 1.0))
     half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+    rule = np.array([edges[:-1, None] + half * (1 + _NODES), half * _WEIGHTS]).reshape(2, -1)
+    rule.flags.writeable = False
+    return rule[0], rule[1]
 
 
 def simplex_points(dim: int) -> Iterator[Array]:

@@ -83,6 +83,16 @@ class Fit:
         """The user's coefficients on the link scale, fixed ones included."""
         return self.problem.coefficients(self.beta)
 
+    @cached_property
+    def by_predictor(self) -> list[Array]:
+        """The same, for each predictor."""
+        return [b.base + b.transform @ self.beta[b.span] for b in self.problem.blocks]
+
+    @property
+    def lams_by_name(self) -> dict[str, float]:
+        """Each smooth's ``lam``."""
+        return {p.label: lam for p, lam in zip(self.problem.penalties, self.lams, strict=True)}
+
     @property
     def objective(self) -> float:
         """The penalised log-likelihood."""
@@ -182,8 +192,7 @@ class Fit:
 
     def as_start(self) -> Start:
         """Return this fit as the start of another."""
-        lams = {p.label: lam for p, lam in zip(self.problem.penalties, self.lams, strict=True)}
-        return Start(self.problem.etas(self.beta), lams)
+        return Start(self.problem.etas(self.beta), self.lams_by_name)
 
 
 def fit_at(
@@ -197,7 +206,7 @@ def fit_at(
     """Maximise the penalised likelihood for given smoothing parameters."""
     box = (problem.low, problem.high, maxiter, tolerance)
     if not problem.penalties:
-        top = newton.maximise(problem.derivatives, problem.value, beta, *box, point)
+        top = newton.maximise(problem.derivatives, problem.value, beta, *box, point, problem.haste)
         return Fit(problem, top.beta, top.point, lams, top.failure, top.path)
     weights = problem.weights(lams)
     penalty = np.diag(weights)
@@ -210,8 +219,14 @@ def fit_at(
         total, gradient, curvature = plain[key]
         return total - weights @ at**2 / 2, gradient - weights * at, curvature + penalty
 
-    top = newton.maximise(derivatives, lambda b: problem.value(b) - weights @ b**2 / 2, beta, *box)
-    return Fit(problem, top.beta, plain[top.beta.tobytes()], lams, top.failure, top.path)
+    def value(at: Array) -> float:
+        return problem.value(at) - weights @ at**2 / 2
+
+    top = newton.maximise(derivatives, value, beta, *box, haste=problem.haste)
+    if (point := plain.get(top.beta.tobytes())) is None:  # the last step was unseen
+        (total, gradient, _), pull = top.point, weights * top.beta
+        point = total + pull @ top.beta / 2, gradient + pull, plain[top.path[-2].tobytes()][2]
+    return Fit(problem, top.beta, point, lams, top.failure, top.path)
 
 
 def _log_volume(information: Array, weights: Array) -> float:
@@ -384,7 +399,7 @@ def solve(
                 fit = other if other.sound else fit
             if automatic and fit.sound:
                 fit = _choose_smoothing(fit, maxiter)
-            if automatic and fit.sound and problem.rugged:
+            if automatic and fit.sound and problem.rugged and not problem.haste:
                 fit = _other_smoothings(fit, maxiter)
             fits.append(fit)
             if sum(fit.sound for fit in fits) >= tries:

@@ -15,6 +15,9 @@ from .._typing import Array
 TOLERANCE = 1e-12
 #: Gains below this are within the rounding of a sum over many rows.
 _NOISE = 1e-5
+#: Each step squares the error, so one that promises less than these ends within about as many
+#: standard errors of the top.
+SURE, NEAR = 1e-6, 2e-2
 _LONGEST_STEP = 2.0
 
 #: The value, the gradient, and minus the Hessian.
@@ -82,10 +85,12 @@ def maximise(
     maxiter: int = 200,
     tolerance: float = TOLERANCE,
     point: Point | None = None,
+    haste: float = 0.0,
 ) -> Optimum:
     """Climb from ``beta``, halving any step that leaves the support or fails to gain.
 
-    ``point`` saves the first evaluation, if the caller has it.
+    ``point`` saves the first evaluation, if the caller has it. A step that promises less than
+    ``haste`` is the last and is taken unseen, which leaves the curvature slightly out of date.
     """
     point = derivatives(beta) if point is None else point
     path = [beta]
@@ -102,7 +107,6 @@ def maximise(
             return Optimum(beta, point, path, failure)
         if iteration == maxiter:
             break
-        previous = promise
         length = min(1.0, _LONGEST_STEP / np.abs(step).max())
         trial = beta + length * step
         if np.count_nonzero((trial < low) | (trial > high)):
@@ -110,6 +114,10 @@ def maximise(
             room = np.divide(edge - beta, step, out=np.full(len(beta), np.inf), where=step != 0)
             length = room.min()
             trial = np.where(room <= length * (1 + 1e-9), edge, beta + length * step)
+        elif concave and promise < min(haste, previous / 10):
+            top = (point[0] + promise / 2, point[1] - point[2] @ step, point[2])
+            return Optimum(trial, top, [*path, trial], "")
+        previous = promise
         slack = _NOISE if polishing else 1e-14 * abs(point[0])
         for halvings in range(40):
             wanted = point[0] + 0.1 * length * promise - slack

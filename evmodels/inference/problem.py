@@ -46,6 +46,8 @@ class Problem:
 
     #: Whether the marginal likelihood of the smoothing often has several maxima.
     rugged = False
+    #: If not 0, searches start near the top and one is enough. See ``newton.maximise``.
+    haste = 0.0
     #: How often each row comes, in a resample.
     times: Array | None = None
 

@@ -270,7 +270,8 @@ class ManyResults:
         Examples
         --------
         >>> import evmodels as evm
-        >>> res = evm.fit_many(evm.GEV, evm.datasets.load("fox"), scaling="year")
+        >>> fox = evm.datasets.load("fox")[["year", "berlin"]]
+        >>> res = evm.fit_many(evm.GEV, fox, scaling="year")
         >>> table = res.attribution(None, {"year": 1950}, {"year": 1920}, period=20)
         >>> table.loc["berlin", "quantity"].tolist()[:2]
         ['probability_ratio', 'intensity_change']

@@ -297,8 +297,8 @@ class PointProcessResults(Excesses, UnivariateChecks, UnivariateResults):
         eta = [np.broadcast_to(x, len(rows))[at] for x in self._fit.problem.etas(self._fit.beta)]
         return _Points(rows[at], self._excesses(eta, thresholds[at], rng))
 
-    def _fit_to(self, endog: Any) -> Any:
-        return super()._fit_to(endog) if len(endog.rows) > 3 else None
+    def _fit_to(self, endog: Any, rough: bool = False) -> Any:
+        return super()._fit_to(endog, rough) if len(endog.rows) > 3 else None
 
     def _fit_groups(self, times: Array) -> tuple[Any, Array]:
         return super()._fit_groups(times)[0], times[: self.nobs]

@@ -17,6 +17,7 @@ from ..errors import DataError, DataWarning, held_warnings, warn
 from ..formula.labels import shared_times
 from ..inference.engine import Fit, Start
 from ..inference.groups import Sandwich
+from ..inference.newton import SURE
 from ..inference.problem import RowFunction
 from ..inference.rows import Rows
 from ..inference.uncertainty import Draws, Profile, Quantity, Uncertainty
@@ -34,6 +35,16 @@ from .trends import Trends
 
 #: The most by which an undersmoothed fit shrinks the broadest wave of a smooth.
 _SHRINKAGE = 0.02
+
+
+def _towards(value: float, solved: dict[float, Fit]) -> list[Start]:
+    """Starts for a profile at a value: on the line through the two nearest fits, and the nearer."""
+    first, *others = sorted(solved, key=lambda other: abs(other - value))
+    start = solved[first].as_start()
+    if not others or abs(share := (value - first) / (others[0] - first)) > 2:
+        return [start]
+    pairs = zip(start.etas, solved[others[0]].as_start().etas, strict=True)
+    return [Start([own + share * (other - own) for own, other in pairs], start.lams), start]
 
 
 class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
@@ -205,10 +216,10 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
 
         def deviance(value: float) -> float:
             problem = self.model._problem(self.fixed | {name: value})
-            nearest = solved[min(solved, key=lambda other: abs(other - value))].as_start()
-            fit = self.model._solve(problem, [nearest], 200, True)
+            problem.haste, near = SURE, _towards(value, solved)
+            fit = self.model._solve(problem, near, 200, True)
             if fit.failure:
-                starts = (Start(s.etas, nearest.lams) for s in self.model._starts(problem.fixed))
+                starts = (Start(s.etas, near[0].lams) for s in self.model._starts(problem.fixed))
                 fit = self.model._solve(problem, starts, 200, True)
             if fit.failure:
                 raise ProfileFailure

@@ -76,15 +76,16 @@ class Refits:
         sample = self._simulate(self._rows(), 1, rng)
         return np.where(np.isnan(self.model.data.endog), np.nan, sample)
 
-    def _fit_to(self, endog: Array) -> Any:
+    def _fit_to(self, endog: Array, rough: bool = False) -> Any:
         """The results for other responses; None if they did not converge."""
         model = self.model._with_endog(endog)
-        res = model._results(model._estimate_again(self.fixed))
+        res = model._results(model._estimate_again(self.fixed, self._fit, rough))
         return res if res.converged else None
 
-    def _refit(self, rng: np.random.Generator) -> Any:
-        """The same for a sample simulated at the fitted rows."""
-        return self._fit_to(self._sample(rng))
+    def _refit(self, rng: np.random.Generator, for_test: bool = False) -> Any:
+        """The same for a sample simulated at the fitted rows. A test's is rounded like the data."""
+        sample = self._sample(rng)
+        return self._fit_to(self._rounded(sample) if for_test else sample, for_test)
 
     def _fit_groups(self, times: Array) -> tuple[Any, Array]:
         """The same with each row taken so many times, and how often each of its residuals comes."""
@@ -126,17 +127,12 @@ class Refits:
         pairs = zip(self._grids, sample.T, strict=True)
         return np.column_stack([grid.nearest(y) if grid else y for grid, y in pairs])
 
-    def _rounded_refit(self, rng: np.random.Generator) -> Any:
-        return (
-            self._fit_to(self._rounded(self._sample(rng))) if any(self._grids) else self._refit(rng)
-        )
-
     def _misfit(self) -> float:
         return anderson_darling(self._residuals())
 
     def _null_misfit(self, rng: np.random.Generator) -> float | None:
         if self.model._groups is None:
-            res = self._rounded_refit(rng)
+            res = self._refit(rng, for_test=True)
             return None if res is None else res._misfit()
         # A resample departs from the data's own departure as the data would from a true model.
         res, times = self._fit_groups(self.model._groups.draw(rng))

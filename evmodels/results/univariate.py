@@ -150,9 +150,9 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
     def _uncensored(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
         return super()._simulate(rows, nsim, rng)
 
-    def _fit_to(self, endog: Array) -> Any:
+    def _fit_to(self, endog: Array, rough: bool = False) -> Any:
         if self.method == "mle":
-            return super()._fit_to(endog)
+            return super()._fit_to(endog, rough)
         model = self.model._with_endog(endog)
         return model._results(model._moment_fit(self.fixed))
 

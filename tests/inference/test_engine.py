@@ -269,7 +269,7 @@ def test_a_smooth_continues_straight_and_warns(wave):
         ("sealevel ~ s(year) + year", "collinear with year"),
         ("sealevel ~ s(year):soi", "must stand alone"),
         ("sealevel ~ s(year, lamb=1)", "Did you mean 'lam'"),
-        ("sealevel ~ s(year, soi)", "k in s"),
+        ("sealevel ~ s(year, 8, k=8)", "gives k twice"),
         ("sealevel ~ s(year, k=5000)", "the limit is 200"),
         ("sealevel ~ s(year, lam=-1)", "lam in s"),
         ("sealevel ~ s(1.0 * (year > 1950))", "3 distinct"),

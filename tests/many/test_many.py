@@ -80,7 +80,7 @@ def test_groups_equal_single_fits(model, formula, keywords, fixed):
     data = long()
     before = data.copy()
     res = quietly(evm.fit_many, model, data, formula, by="station", fixed=fixed, **keywords)
-    assert res.batched == ("center" not in formula)
+    assert res.batched
     singles = {
         label: quietly(model.from_formula(formula, rows, **keywords).fit, fixed=fixed)
         for label, rows in data.groupby("station")

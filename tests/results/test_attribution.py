@@ -55,10 +55,24 @@ def test_estimates_and_profile_limits():
     assert_allclose(
         table.iloc[1, 1:], 1.2 * res.conf_int(0.05, "profile", "loc.g").iloc[0], rtol=1e-3
     )
-    for method, options in (("delta", {}), ("bootstrap", {"nboot": 100, "rng": 0})):
-        other = res.attribution(37.0, *CLIMATES, method=method, **options)
-        assert_allclose(other.iloc[1], table.iloc[1], atol=0.4)
-        assert_allclose(np.log(other.iloc[0]), np.log(table.iloc[0]), atol=0.8)
+
+
+def test_delta_and_bootstrap_limits():
+    def chance(p, g):
+        return stats.genextreme.sf(37, -p[3], p[0] + g * p[1], p[2])
+
+    def log_ratio(p):
+        return np.log(chance(p, 0) / chance(p, -1.2))
+
+    res = fitted()
+    slope = optimize.approx_fprime(res.params, log_ratio)
+    error = np.sqrt(slope @ res.cov_params() @ slope) * stats.norm.ppf([0.025, 0.975])
+    delta = res.attribution(37.0, *CLIMATES, method="delta")
+    assert_allclose(np.log(delta.iloc[0, 1:]), log_ratio(res.params.to_numpy()) + error, atol=1e-4)
+    drawn = res.attribution(37.0, *CLIMATES, method="bootstrap", nboot=100, rng=0)
+    for other in (delta, drawn):
+        assert_allclose(other.iloc[1], res.attribution(37.0, *CLIMATES).iloc[1], atol=0.4)
+    assert 1 < drawn.iloc[0, 1] < drawn.iloc[0, 0] < drawn.iloc[0, 2]
 
 
 def test_an_event_by_its_period():

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..._typing import Array, Number
-from ...autodiff import any_jet, compose, value, where
+from ...autodiff import any_jet, assemble, compose, value
 from ...errors import DataError, check_limit
 from .joint_tail import NormedTail, check_eta, own_and_other
 
@@ -154,15 +154,17 @@ class DirichletTail(NormedTail):
     def _term(self, log_x: Array, i: Any) -> Number:
         if self.dim > 2:
             return self._integral(log_x, [i])
+        if np.ndim(i):
+            sides = (np.flatnonzero(i == j) for j in (0, 1))
+            return assemble(len(i), [(x, self._term(log_x[x], j)) for j, x in enumerate(sides)])
         (own, other), power = own_and_other(log_x, i), 1 / self.eta
-        i = np.broadcast_to(i, own.shape)
-        a, b = where(i, *self.alpha[::-1]) + power, where(i, *self.alpha)
-        odds = (self._log_g[0] - self._log_g[1]) * (1 - 2 * i) + (own - other)
+        a, b = self.alpha[i] + power, self.alpha[1 - i]
+        odds = (self._log_g[i] - self._log_g[1 - i]) + (own - other)
         part = special.betainc(a, b, special.expit(odds))
         if not any_jet(part):
             # Near 1 the argument has lost the digits on which a small second shape depends.
             close = odds > 10
-            part[close] = 1 - special.betainc(b[close], a[close], special.expit(-odds[close]))
+            part[close] = 1 - special.betainc(b, a, special.expit(-odds[close]))
         return np.exp(power * -own) * part
 
     def _mass(self, log_x: Array, without: int | None = None) -> Number:
@@ -233,15 +235,18 @@ class DirichletTail(NormedTail):
         distance = np.exp(np.arange(np.log(first), np.log(last), step))
         return (ends - log_x).min(axis=1)[:, None] + first - distance, step * distance
 
+    @cached_property
+    def _shares(self) -> Array:
+        """The terms of ``delta``, by which variable is the least."""
+        return np.array([self._term(np.zeros((1, self.dim)), i)[0] for i in range(self.dim)])
+
     def _directions(self, n: int, rng: np.random.Generator) -> Array:
         # Drawing all of G and rejecting accepts delta / dim of the tries, which vanishes with
         # small shapes. So the least variable is drawn first, and then the others above it.
-        origin = np.zeros((1, self.dim))
-        terms = np.array([self._term(origin, i)[0] for i in range(self.dim)])
-        least = rng.choice(self.dim, size=n, p=terms / terms.sum())
+        least = rng.choice(self.dim, size=n, p=self._shares / self._shares.sum())
         s = np.empty(n)
         for i in np.unique(least):
-            s[least == i] = self._draw_least(i, terms[i], int(np.sum(least == i)), rng)
+            s[least == i] = self._draw_least(i, int(np.sum(least == i)), rng)
         out = np.zeros((n, self.dim))
         for j, (a, log_g) in enumerate(zip(self.alpha, self._log_g, strict=True)):
             rows = least != j
@@ -250,33 +255,41 @@ class DirichletTail(NormedTail):
             out[rows, j] = np.maximum(np.log(special.gammainccinv(a, chance)) - y, 0.0)
         return out
 
-    def _draw_least(self, i: int, mass: float, n: int, rng: np.random.Generator) -> Array:
+    def _log_least(self, i: int, s: Any) -> Array:
+        """The log density of ``log G_i``, given that it is the least."""
+        s = np.atleast_1d(s)
+        y, a = self._log_g[i] + s, self.alpha[i]
+        out = s / self.eta + a * y - np.exp(y) - special.gammaln(a) - np.log(self._shares[i])
+        for j in range(self.dim):
+            if j != i:
+                out += _log_gamma_sf(self.alpha[j], self._log_g[j] + s)
+        return out
+
+    @cached_property
+    def _peaks(self) -> dict[int, Any]:
+        """The modes of that density which have been found."""
+        return {}
+
+    def _draw_least(self, i: int, n: int, rng: np.random.Generator) -> Array:
         """Draw ``log G_i`` given that it is the least.
 
         Its density is log-concave, so with height ``f`` at its mode it lies under
         ``f min(1, exp(1 - f |s - mode|))``, and a quarter of the tries are accepted.
         """
-
-        def log_density(s: Array) -> Array:
-            y, a = self._log_g[i] + s, self.alpha[i]
-            out = s / self.eta + a * y - np.exp(y) - special.gammaln(a) - np.log(mass)
-            for j in range(self.dim):
-                if j != i:
-                    out += _log_gamma_sf(self.alpha[j], self._log_g[j] + s)
-            return out
-
-        (nodes,), _ = self._rule(np.zeros((1, self.dim)))
-        peak = optimize.minimize_scalar(
-            lambda s: -log_density(np.array([s]))[0],
-            bounds=(nodes[-1], nodes[0]),
-            method="bounded",
-            options={"xatol": 1e-9},
-        )
+        if i not in self._peaks:
+            (nodes,), _ = self._rule(np.zeros((1, self.dim)))
+            self._peaks[i] = optimize.minimize_scalar(
+                lambda s: -self._log_least(i, s)[0],
+                bounds=(nodes[-1], nodes[0]),
+                method="bounded",
+                options={"xatol": 1e-9},
+            )
+        peak = self._peaks[i]
         kept: list[Array] = []
         while (wanted := n - sum(map(len, kept))) > 0:
             size = min(4 * wanted + 16, 1_000_000)
             drop = rng.exponential(size=size) * (rng.random(size) < 0.5)
             offset = np.where(drop > 0, 1 + drop, rng.random(size)) * rng.choice([-1, 1], size)
             s = peak.x + offset * np.exp(peak.fun)
-            kept.append(s[log_density(s) + peak.fun + drop > -rng.exponential(size=size)])
+            kept.append(s[self._log_least(i, s) + peak.fun + drop > -rng.exponential(size=size)])
         return np.concatenate(kept)[:n]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._typing import Array, Number
 from ...autodiff import value
-from ...distributions.kernels import expand
+from ...distributions.kernels import expand, reduced
 from ...errors import DataError, check_between
 from .joint_tail import JointTail, check_eta, own_and_other
 
@@ -85,11 +85,12 @@ class LogisticTail(JointTail):
         out = np.zeros((n, 2))
         first = rng.random(n) * self._total < self._term(out[:1], 0)
         for i, rows in enumerate((first, ~first)):
-            target = self._term(np.zeros((1, 2)), i) * (1 - rng.random(rows.sum()))
-            point, step = np.zeros((len(target), 2)), 256.0
-            point[:, 1 - i] = step
-            for _ in range(56):
-                step /= 2
-                point[:, 1 - i] += np.where(self._term(point, i) > target, step, -step)
-            out[rows] = point
+            own, odds = self._parts(np.zeros((1, 2)), i)
+            whole, excess = np.logaddexp(0.0, odds), self.a / self.eta - 1
+            share = 1 - rng.random(rows.sum())
+            spread = reduced(share * expand(whole, excess), 0.0, 0.0, excess)
+            if excess * whole[0] > 500:  # where that overflows
+                spread = whole + np.log(share) / excess
+            log_odds = spread + np.log(-np.expm1(-spread))
+            out[rows, 1 - i] = np.clip(-2 * own - self.a * log_odds, 0.0, 512.0)
         return out

@@ -40,7 +40,8 @@ def walk(
 
     def excess(x: float) -> float:
         if x not in known:
-            known[x] = min(np.sqrt(max(deviance(x), 0.0)), 10 * z) - z
+            found = min(np.sqrt(max(deviance(x), 0.0)), 10 * z) - z
+            known[x] = found if abs(found) > 1e-6 * z else 0.0
         return known[x]
 
     inner, first, failures = estimate, abs(step), 0
@@ -49,12 +50,13 @@ def walk(
             return float(np.copysign(np.inf, step))
         outer = min(inner + step, bound) if step > 0 else max(inner + step, bound)
         try:
-            if excess(outer) > 0:
+            if excess(outer) >= 0:
                 return optimize.brentq(excess, inner, outer, xtol=1e-6 * first)
         except ProfileFailure:
             failures, step = failures + 1, (outer - inner) / 3
             if failures > 12:
                 return np.nan
             continue
-        inner, step = outer, step * 1.6
+        rise = excess(outer) - excess(inner)  # aim just beyond where that slope meets the limit
+        inner, step = outer, step * (min(0.03 - excess(outer) / rise, 1.6) if rise > 0 else 1.6)
     return bound

@@ -112,10 +112,11 @@ class BivariatePOTResults(FamilyResults, PairResults):
     @np.errstate(all="ignore")
     def _residuals(self) -> Array:
         """Each excess; then, where both pass, the second given the first and that it passes."""
-        parameters, excess = self._parameters(self._rows()), self.model._excess
+        excess, steps = self.model._excess, self.model._steps
+        found, some = np.full((len(excess), 3), np.nan), (excess[:, 0] > 0) | (excess[:, 1] > 0)
+        parameters, excess = self._parameters(self._rows().take(some)), excess[some]
         margins = (self.model._margin(j, parameters) for j in (0, 1))
         tails = [(np.exp(m.log_rate), m.log_scale, m.shape) for m in margins]
-        steps = self.model._steps
         own = [rounding.exponentials(excess[:, j], steps[j], *tails[j][1:]) for j in (0, 1)]
         x, y = (tail_exponential(excess[:, j], *tails[j], steps[j]) for j in (0, 1))
         further, passing = (
@@ -124,7 +125,8 @@ class BivariatePOTResults(FamilyResults, PairResults):
         )
         joint = -np.log(np.clip(further / passing, 1e-300, 1))
         seen = np.c_[excess > 0, excess.all(axis=1)]
-        return np.where(seen, np.column_stack([*own, joint]), np.nan)
+        found[some] = np.where(seen, np.column_stack([*own, joint]), np.nan)
+        return found
 
     @property
     def resid(self) -> pd.DataFrame:

@@ -51,6 +51,7 @@ class Pairs:
 
     def __init__(self, x: Array, y: Array) -> None:
         self.x, self.y, self.log_x = x, y, np.log(x)
+        self.even = np.full(len(x), 1 / len(x))  # takes means, with less ado than np.mean
         self.far = max(_FAR, 1.01 * x.max())
         # The least and the greatest of Y - X, for the upper bound, and of -(Y + X), for the lower.
         self.room = np.array([(y - x).min(), (y - x).max(), -(y + x).min(), -(y + x).max()])[
@@ -69,7 +70,7 @@ class Pairs:
             np.array([least, most, -least, -most]),
         )
         pull = np.maximum(b * z, 1e-300)
-        x = np.exp(np.clip(np.log(pull / slope) / (1 - b), np.log(self.far), 60.0))
+        x = np.exp(np.minimum(np.maximum(np.log(pull / slope) / (1 - b), np.log(self.far)), 60.0))
         return (slope * x + self.room - x**b * z).reshape(2, 2, -1).min(axis=1)
 
     def allowed(self, a: Array, b: Array, x: Array, y: Array) -> Array:
@@ -87,7 +88,7 @@ class Pairs:
         bad, good = a, 2.0 * side - 1
         under, over = first[side, every], slack(good)[side, every]
         for turn in range(12):
-            share = 0.5 if turn < 9 else np.clip(np.nan_to_num(under / (under - over)), 0, 1)
+            share = 0.5 if turn < 9 else np.fmin(np.fmax(under / (under - over), 0), 1)
             found = slack(middle := bad + share * (good - bad))
             holds = (own := found[side, every]) >= 0
             bad, under = np.where(holds, bad, middle), np.where(holds, under, own)
@@ -97,15 +98,14 @@ class Pairs:
     def profile(self, b: Array, held: float | None, constraints: bool) -> tuple[Array, Array]:
         """Return the best ``a`` at each ``b``, and the log-likelihood over the number of rows."""
         x, y = self.scaled(b)
-        dx, dy = x - x.mean(axis=1, keepdims=True), y - y.mean(axis=1, keepdims=True)
-        xx, xy, yy = ((p * q).mean(axis=1) for p, q in ((dx, dx), (dx, dy), (dy, dy)))
-        a = np.clip(np.nan_to_num(xy / xx), -1, 1) if held is None else np.full(len(b), held)
+        dx, dy = x - (x @ self.even)[:, None], y - (y @ self.even)[:, None]
+        xx, xy, yy = ((p * q) @ self.even for p, q in ((dx, dx), (dx, dy), (dy, dy)))
+        a = np.where(xx > 0, xy / xx, 0.0).clip(-1, 1) if held is None else np.full(len(b), held)
         if constraints:
-            a = np.where(
-                np.isclose(near := self.allowed(a, b, x, y), a) | (held is None), near, np.nan
-            )
+            near = self.allowed(a, b, x, y)
+            a = near if held is None else np.where(np.isclose(near, a), near, np.nan)
         height = -np.log(np.maximum(yy - 2 * a * xy + a * a * xx, 1e-14 * yy)) / 2
-        return a, np.nan_to_num(height - b * self.log_x.mean(), nan=-np.inf)
+        return a, np.fmax(height - b * (self.log_x @ self.even), -np.inf)
 
     def search(self, held: Any, b: Any, constraints: bool, centre: float, reach: float) -> Any:
         """Return the best ``a`` and ``b`` on ever finer grids, or NaN if none is allowed."""

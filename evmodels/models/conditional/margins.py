@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._typing import Array, Number
 from ...base.predictors import predictors_on
@@ -13,6 +16,7 @@ from ...distributions import gpd
 from ...distributions.margins import ParetoTail, Ranks
 from ...inference import engine
 from ...inference.engine import Fit, Start
+from ...inference.newton import SURE
 from ...inference.problem import Problem
 from ...inference.rows import Rows
 
@@ -78,7 +82,12 @@ class Column:
             fixed,
         )
         lams = {} if like is None else like.lams
+        starts: Iterable[Start]
         starts = (Start(gpd.linked(gpd.start(excess, shape)), lams) for shape in (None, 0.0))
+        if like is not None:
+            matrices = [None if x.constant else x.matrix[rows] for x in self.designs]
+            near = Rows(matrices, pd.RangeIndex(len(rows))).etas(like.coefficients)
+            problem.haste, starts = SURE, chain([Start(near, lams)], starts)
         fit = engine.solve(problem, starts, 200, like is not None)
         return Tail.of(self, body, float(np.log(counts[~below].sum() / total)), fit)
 

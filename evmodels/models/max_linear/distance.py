@@ -6,6 +6,8 @@ coefficients and then the second's, and last the weight of a mixture.
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..._typing import Array
@@ -49,6 +51,11 @@ class Distance:
 
     def __init__(self, kind: str, sizes: tuple[int, ...], quantile: float) -> None:
         self.kind, self.sizes, self.quantile = kind, sizes, quantile
+        edges = np.cumsum([0, *sizes]).tolist()
+        self._spans = [slice(2 * a, 2 * b) for a, b in pairwise(edges)]
+        #: The matrix that sums each variable's coefficients in each part.
+        self.sums = np.repeat(np.eye(2 * len(sizes)), np.repeat(sizes, 2), axis=1)
+        self.sums = np.pad(self.sums, [(0, 0), (0, int(kind == "mixture"))])
         angles = (np.arange(LEVELS) + 0.5) / LEVELS * np.arccos(np.sqrt(quantile))
         self.p = np.sin(angles) ** 2  # closer together towards either tail
         spread = np.sqrt(self.p * (1 - self.p))
@@ -60,10 +67,7 @@ class Distance:
 
     def split(self, point: Array) -> list[Array]:
         """Return the coefficient matrix of each part, as views."""
-        ends = 2 * np.cumsum(self.sizes)
-        return [
-            point[end - 2 * m : end].reshape(2, m) for m, end in zip(self.sizes, ends, strict=True)
-        ]
+        return [point[span].reshape(2, -1) for span in self._spans]
 
     def law(self, point: Array) -> Law:
         """Return the distribution at a point."""
@@ -82,7 +86,7 @@ class Distance:
         orthant = np.exp(-exponent.value)
         miss = orthant - table if inverted else orthant + self._either - table
         pull = self.weights * miss
-        return float(np.vdot(pull, miss)), exponent.back(-2 * pull * orthant)[0]
+        return float(np.vdot(pull, miss)), -2 * exponent.by_coefficient(pull * orthant)
 
     def _mixture(self, a: Array, b: Array, weight: float, table: Array) -> tuple[float, Array]:
         rest = max(1 - weight, 1e-12)
@@ -92,9 +96,9 @@ class Distance:
         cdf = outer * (below[:, None] - above + both)
         miss = cdf + self._either - table
         pull = self.weights * miss
-        by_a = first.back(-2 * weight * pull * cdf)[0]
-        by_b, by_level = second.back(-2 * pull * outer * both)
+        by_a = first.by_coefficient(-2 * weight * pull * cdf)
         inner = 2 * pull * outer
+        by_b, by_level = second.by_coefficient(-inner * both), second.by_level(-inner * both)
         by_below = inner.sum(axis=0) + inner.sum(axis=1) + by_level / above
         by_weight = by_below @ (self._x * below) - 2 * np.vdot(pull * cdf, first.value)
         return float(np.vdot(pull, miss)), np.concatenate([by_a, by_b, [by_weight]])
@@ -109,9 +113,14 @@ class _Exponent:
         self.lead = first[:, :, None] - second[:, None, :]
         self.value = np.maximum(self.lead, 0.0).sum(axis=0) + second.sum(axis=0)
 
-    def back(self, pull: Array) -> tuple[Array, Array]:
-        """Return the gradient of ``sum(pull * value)`` in the coefficients and in the levels."""
-        won = (self.lead > 0) * pull
-        first, second = won.sum(axis=2), pull.sum(axis=0) - won.sum(axis=1)
-        by_coefficient = np.concatenate([first @ self.x, second @ self.x])
-        return by_coefficient, self.a[0] @ first + self.a[1] @ second
+    def _sides(self, pull: Array) -> tuple[Array, Array]:
+        won, ones = (self.lead > 0) * pull, np.ones(len(pull))
+        return won @ ones, ones @ pull - ones @ won
+
+    def by_coefficient(self, pull: Array) -> Array:
+        """Return the gradient of ``sum(pull * value)`` in the coefficients."""
+        return np.concatenate(self._sides(pull)) @ self.x
+
+    def by_level(self, pull: Array) -> Array:
+        """Return the same in the levels."""
+        return self.a.ravel() @ np.concatenate(self._sides(pull))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize
@@ -25,19 +26,20 @@ def descend(
     distance: Distance, table: Array, start: Array, maxiter: int = 500, tolerance: float = 1e-11
 ) -> Minimum:
     """Return the local minimum below a start, with each variable's coefficients summing to 1."""
-    sums, identity = np.array(list(_rows(distance, len(start)))), np.eye(len(start))
+    sums, identity = distance.sums, np.eye(len(start))
 
-    def objective(point: Array) -> tuple[float, Array]:
+    @lru_cache(maxsize=1)
+    def objective(point: bytes) -> tuple[float, Array]:
         # The factor brings the curvature near 1, which is what the first step assumes.
-        value, gradient = distance(np.clip(point, 0, 1), table)
+        value, gradient = distance(np.minimum(np.maximum(np.frombuffer(point), 0.0), 1.0), table)
         return 10 * value, 10 * gradient
 
     # Given as bounds, these make SciPy before 1.16 warn whenever a step passes one by rounding.
     signs = {"type": "ineq", "fun": lambda x: x, "jac": lambda x: identity}
     found = optimize.minimize(
-        objective,
+        lambda x: objective(x.tobytes())[0],
         start,
-        jac=True,
+        jac=lambda x: objective(x.tobytes())[1],
         method="SLSQP",
         constraints=[{"type": "eq", "fun": lambda x: sums @ x - 1, "jac": lambda x: sums}, signs],
         options={"maxiter": maxiter, "ftol": 10 * tolerance},
@@ -113,9 +115,3 @@ def surplus(distance: Distance, table: Array, best: Minimum) -> list[int]:
                 parts.append(part)
                 break
     return parts
-
-
-def _rows(distance: Distance, size: int) -> Iterator[Array]:
-    for part in distance.split(np.arange(size)):
-        for index in part:
-            yield np.isin(np.arange(size), index).astype(float)

@@ -54,7 +54,7 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
     _fit: TwoStageFit
     _qq_scale = "quantile"
 
-    @property
+    @cached_property
     def _tail(self) -> JointTail:
         return self._fit.likelihood.distribution_at(self.params)
 

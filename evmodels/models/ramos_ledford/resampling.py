@@ -52,14 +52,15 @@ class TailResampling(LikelihoodResults):
 
     model: JointTailModel
     _fit: TwoStageFit
+    dependence: Any
 
-    def _fitted_like(self, data: ModelData, **thresholds: Any) -> Any:
+    def _fitted_like(self, data: ModelData, rough: bool = False, **thresholds: Any) -> Any:
         """The same fit to other data; None if it fails or has other parameters."""
         model = self.model._like(data, **thresholds)
         if model.param_names != self.model.param_names:  # a category has dropped out
             return None
         model._replica, model._groups = True, None
-        res = type(self)(model, model._two_stages(self.fixed))
+        res = type(self)(model, model._two_stages(self.fixed, like=self._fit, rough=rough))
         return res if res.converged else None
 
     def _resampled(
@@ -141,7 +142,7 @@ class TailResampling(LikelihoodResults):
 
     def _draw_tail(self, size: int, rng: np.random.Generator) -> Array:
         """The hazards of rows in the joint tail."""
-        law = self._fit.likelihood.distribution_at(self.params)
+        law = self.dependence
         return np.exp(-self._fit.likelihood.log_u) / law.rvs(size, rng)
 
     def _draw_rows(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -169,15 +170,15 @@ class TailResampling(LikelihoodResults):
         x, ordinary = self._draw_rows(len(parameters["eta"]), rng)
         return np.where(np.isnan(ordinary), self._in_units(x, parameters), ordinary)
 
-    def _refit(self, rng: np.random.Generator) -> Any:
+    def _refit(self, rng: np.random.Generator, for_test: bool = False) -> Any:
         data = self.model.data
         if self.model.margins != "ranks":
             return self._fitted_like(
-                data.with_endog(self._sample(rng)), threshold=self.model.threshold
+                data.with_endog(self._sample(rng)), for_test, threshold=self.model.threshold
             )
         sample = -np.log(self._draw_rows(self.nobs, rng)[0]) * self.model._signs
         levels = self._fit.likelihood.log_u * self.model._signs
-        return self._fitted_like(data.with_endog(sample), threshold=levels)
+        return self._fitted_like(data.with_endog(sample), for_test, threshold=levels)
 
     @property
     def _grids(self) -> list[rounding.Grid | None]:

@@ -175,7 +175,10 @@ class JointTailModel(SeveralMargins, StormModel):
         fixed: Mapping[str, float],
         start: Mapping[str, float] | None = None,
         maxiter: int = 200,
+        like: TwoStageFit | None = None,
+        rough: bool = False,
     ) -> TwoStageFit:
+        """Fit both stages; for a new sample, the second from the estimate ``like``."""
         start = start or {}
         margins = [margin.fitted(fixed, start, maxiter, self._groups) for margin in self._margins]
         likelihood = self._likelihood(
@@ -187,7 +190,10 @@ class JointTailModel(SeveralMargins, StormModel):
         )
         names = likelihood.param_names
         held, first = ({k: v for k, v in d.items() if k in names} for d in (fixed, start))
-        second = likelihood._estimate(held, first or None, maxiter)
+        if like is None:
+            second = likelihood._estimate(held, first or None, maxiter)
+        else:
+            second = likelihood._estimate_again(held, like.second, rough)
         return TwoStageFit(self.predictors, fixed, margins, likelihood, second)
 
     def _pool(self, fit: Any) -> float:

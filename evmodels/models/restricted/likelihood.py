@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, cached_property
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from typing import Any, Self
 
 import numpy as np
@@ -156,14 +156,15 @@ class OrderedLikelihood(PairModel):
     def _solve(self, problem: Problem, starts: Iterable[Start], maxiter: int, hold: bool) -> Fit:
         if not self._keeps_order:
             return super()._solve(problem, starts, maxiter, hold)
-        tries = self._tries
-        if not (self._tied or hold):  # the free maximum is the answer, if it keeps the order
-            starts = list(starts)
-            free = super()._solve(problem, starts, maxiter, hold)
+        tries = 1 if problem.haste else self._tries
+        # The free maximum is the answer, if it keeps the order.
+        if not self._tied and (self._replica or not hold):
+            first, starts = tee(starts)
+            free = super()._solve(problem, first, maxiter, hold)
             if free.sound and self._gap(problem.etas(free.beta)).least().min() >= order.CLOSED:
                 return free
             nearby = [free.as_start()] * free.sound
-            starts, tries = [*nearby, *self._tied_starts(), *starts], tries + 2
+            starts, tries = chain(nearby, self._tied_starts(), starts), tries + 2
         problem.prior = self._barrier
         return order.enforce(engine.solve(problem, starts, maxiter, hold, tries), maxiter)
 
@@ -197,9 +198,9 @@ class OrderedLikelihood(PairModel):
             low, high = high, min(high + max(1.2 * step, 0.005), _MOST_C)
         return held(optimize.brentq(surplus, low, high, xtol=1e-7) if step < -1e-6 else high)
 
-    def _estimate_again(self, fixed: Mapping[str, float]) -> Fit:
+    def _estimate_again(self, fixed: Mapping[str, float], like: Fit, rough: bool) -> Fit:
         if self.c != "pickands":
-            return super()._estimate_again(fixed)
+            return super()._estimate_again(fixed, like, rough)
         return self._estimate({name: x for name, x in fixed.items() if name != "c"})
 
     def _tied_starts(self) -> Iterator[Start]:

@@ -41,7 +41,7 @@ class RestrictedLogisticResults(PairResults):
     model: OrderedLikelihood
 
     def __init__(self, model: OrderedLikelihood, fit: Fit) -> None:
-        if not fit.failure:
+        if not (fit.failure or model._replica):
             fit.cov = box_likelihood.sandwich(fit, model._boxes)
         super().__init__(model, fit)
         if model._tied and self.converged and not model._replica:
