@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from evmodels import autodiff as ad
 from evmodels.distributions import gev, kernels
+from evmodels.incomplete_beta import in_shapes
 
 
 def check(ours, exact, point, rtol=1e-9, atol=1e-10):
@@ -75,12 +76,31 @@ def test_functions_of_several_arguments():
     check(lambda a, b: np.maximum(a * a, b) * np.minimum(a, b), lambda a, b: a * b, (0.3, 2.0))
 
 
-@pytest.mark.parametrize("point", [(0.3, 2.0, 0.2), (9.0, 0.05, 0.7), (40.0, 55.0, 0.45)])
+@pytest.mark.parametrize(
+    "point",
+    [
+        (0.3, 2.0, 0.2),
+        (9.0, 0.05, 0.7),
+        (40.0, 55.0, 0.45),
+        (1.1, 0.001, 0.999),
+        (2.0, 900.0, 1e-9),
+        (900.0, 800.0, 0.52),
+    ],
+)
 def test_incomplete_beta(point):
     def exact(a, b, x):
         return mp.betainc(a, b, 0, x, regularized=True)
 
     check(special.betainc, exact, point, rtol=1e-6)
+
+
+@given(st.floats(0.01, 300), st.floats(0.01, 300))
+def test_the_beta_series_agrees_with_differences(a, b):
+    x = np.r_[0, special.betaincinv(a, b, [1e-6, 0.1, 0.5, 0.9]), 0.5, 1]
+    shared, apart = in_shapes(a, b, x), in_shapes(np.full(7, a), b, x)
+    assert_allclose(shared[0], special.betainc(a, b, x), rtol=1e-10, atol=1e-14)
+    size = abs(apart).max(axis=1, keepdims=True)
+    assert_allclose(shared / size, apart / size, atol=1e-5)
 
 
 def test_broadcasting_indexing_and_assembly():

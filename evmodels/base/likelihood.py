@@ -34,6 +34,9 @@ class LikelihoodModel(Model):
 
     #: How many starts must give a sound fit before the best is taken.
     _tries = 1
+    #: Whether a bootstrap's refits start from the estimate. A sample's own moments are as near for
+    #: GEV and GPD margins.
+    _warm = False
     #: What is worked out once from the responses.
     _cached: tuple[str, ...] = ()
     #: Whether this is a model of a new sample, of which only the estimates are wanted.
@@ -257,12 +260,14 @@ class LikelihoodModel(Model):
         return fit
 
     def _estimate_again(self, fixed: Mapping[str, float], like: Fit, rough: bool) -> Fit:
-        """Run the engine for a new sample, from the estimate ``like``, with checked arguments.
+        """Run the engine for a new sample, with checked arguments; ``like`` is the data's fit.
 
-        One search is enough, unless the data themselves showed a second maximum. A ``rough`` fit is
-        for residuals alone: it keeps the smoothing of ``like``, and stops near the top.
+        From that, one search is enough, unless the data themselves showed a second maximum. A
+        ``rough`` fit is for residuals alone: it keeps the smoothing, and stops near the top.
         """
         problem = self._problem(fixed)
+        if not (rough or self._warm):
+            return self._solve(problem, self._starts(fixed), 200, False)
         problem.haste = 0.0 if like.rival else newton.NEAR if rough else newton.SURE
 
         def starts() -> Iterator[Start]:

@@ -24,7 +24,7 @@ _FEWEST = 8
 
 def known_labels(data: ModelData) -> Columns:
     """Return the columns and the named levels of the index, at the kept rows."""
-    names = list(data.source_index.names)
+    names = [] if data._labels is None else list(data._labels.names)
     named = [(j, x) for j, x in enumerate(names) if x is not None and names.count(x) == 1]
     levels = {name: pd.Series(data.index.get_level_values(j)) for j, name in named}
     return levels | data.others | data.covariates
@@ -82,8 +82,7 @@ def shared_times(data: ModelData, rows: Any = slice(None)) -> Iterator[tuple[str
         for name, column in known_labels(data).items()
         if is_timely(name, column) or (name in data.covariates and column.dtype.kind == "f")
     }
-    index = data.source_index
-    if index.name is None and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+    if isinstance(data._labels, pd.DatetimeIndex | pd.PeriodIndex) and data._labels.name is None:
         found["table.index"] = pd.Series(data.index)
     for name, column in found.items():
         if (codes := shared_codes(column.array[rows])) is not None:

@@ -366,6 +366,11 @@ def _enter_support(problem: Problem, beta: Array) -> tuple[Array, Point]:
     return beta, point
 
 
+def _apart(fit: Fit, other: Fit, errors: float) -> bool:
+    """Whether two estimates differ anywhere by more than so many standard errors."""
+    return bool(((fit.beta - other.beta) ** 2 > errors**2 * fit.inverse_curvature.diagonal()).any())
+
+
 def solve(
     problem: Problem,
     starts: Iterable[Start],
@@ -379,6 +384,7 @@ def solve(
     """
     automatic = not hold_smoothing and any(p.lam is None for p in problem.penalties)
     fits: list[Fit] = []
+    searched: list[tuple[Fit, Fit]] = []
     with np.errstate(all="ignore"):
         for start in starts:
             beta, point = _enter_support(problem, problem.project(start.etas))
@@ -400,7 +406,9 @@ def solve(
             if automatic and fit.sound:
                 fit = _choose_smoothing(fit, maxiter)
             if automatic and fit.sound and problem.rugged and not problem.haste:
-                fit = _other_smoothings(fit, maxiter)
+                same = (best for first, best in searched if not _apart(first, fit, 0.3))
+                searched.append((fit, next(same, None) or _other_smoothings(fit, maxiter)))
+                fit = searched[-1][1]
             fits.append(fit)
             if sum(fit.sound for fit in fits) >= tries:
                 break
@@ -413,6 +421,6 @@ def solve(
 
     best, second, *_ = sorted(fits, key=merit, reverse=True)
     # Different smoothing moves a fit a little; a whole standard error makes it another maximum.
-    if second.sound and ((best.beta - second.beta) ** 2 > best.inverse_curvature.diagonal()).any():
+    if second.sound and _apart(best, second, 1.0):
         best.rival = second, merit(best)[1] - merit(second)[1]
     return best

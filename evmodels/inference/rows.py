@@ -18,6 +18,7 @@ from .problem import RowFunction
 from .uncertainty import Draws, Quantity, profile
 from .uncertainty.methods import standard_errors
 from .uncertainty.profile import Joined
+from .uncertainty.workers import each
 
 
 @dataclass(frozen=True)
@@ -87,11 +88,14 @@ class Rows:
             return out.value.item(), grad[:, 0] @ first, first.T @ hess[:, :, 0] @ first
 
         def limits(alpha: float, side: int) -> Array:
-            found = np.array(link.forward(estimate))
-            for i in np.flatnonzero(np.isfinite(found)):
+            def limit(i: int) -> float:
                 at = slice(i, i + 1)
                 at_row = partial(derivatives, at, *self.linear(joined, at))
-                found[i] = profile.limit(joined, at_row, alpha, side, steep=link is LOGIT)
+                return profile.limit(joined, at_row, alpha, side, steep=link is LOGIT)
+
+            found = np.array(link.forward(estimate))
+            live = np.flatnonzero(np.isfinite(found))
+            found[live] = each(limit, live.tolist(), "profile")
             return found
 
         def replicates(draws: Draws) -> Array:

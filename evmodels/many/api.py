@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import DataError
 from ..formula.containers import is_xarray
-from ..inference.uncertainty.bootstrap import check_jobs
+from ..inference.uncertainty.workers import check_jobs
 from .panel import Workers
 from .reading import check_used
 from .specification import Specification

@@ -63,6 +63,10 @@ class GridResults(ManyResults):
         super().__init__(spec, record, workers)
         self._grid = grid
 
+    def _repr_html_(self) -> str | None:
+        """The summary, unless that would start the fits."""
+        return None if self._record.chunks else super()._repr_html_()
+
     def _labelled(self, name: str, field: str, convert: Any = None, kind: type = float) -> Any:
         values = self._record[field]
         if convert is not None:

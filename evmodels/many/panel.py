@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..inference.batch.ragged import runs
-from ..inference.uncertainty.bootstrap import in_parallel
+from ..inference.uncertainty.workers import in_parallel
 
 #: Arrays by name, each with the series (or their rows of ``newdata``) on its first axis.
 Record = dict[str, Array]

@@ -388,6 +388,9 @@ class ManyResults:
             notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in fixed.items())}.")
         return Summary(f"{spec.model.__name__} fitted to many series", facts, tables, notes)
 
+    def _repr_html_(self) -> str | None:
+        return self.summary().as_html()
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._spec.model.__name__}: {self._spec}>"
 

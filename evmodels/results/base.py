@@ -25,12 +25,14 @@ from ..errors import (
     check_choice,
     check_count,
     checked,
+    held_warnings,
     suggest,
     warn,
 )
 from ..inference.rows import Rows
 from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty
 from ..inference.uncertainty.bootstrap import generator, replicate
+from ..inference.uncertainty.workers import WORKERS, each
 from .records import Bootstrap, TestResult
 from .summary import Summary, end_point_note
 
@@ -251,11 +253,13 @@ class Results:
         if check_choice("method", method, ("delta", "wald", "profile", "bootstrap")) == "bootstrap":
             self._check_options(options)
             return Draws(alpha, self._draw_options | options, self._convention)
-        self._check_options(options, f"Leave it out of method={method!r}.")
+        workers = {k: x for k, x in options.items() if k in WORKERS and method == "profile"}
+        others = {k: x for k, x in options.items() if k not in workers}
+        self._check_options(others, f"Leave it out of method={method!r}.")
         if method != "profile":
             return Delta(alpha, self._freedom)
         self._need_profile()
-        return Profile(alpha, self._freedom)
+        return Profile(alpha, self._freedom, **workers)
 
     def _parameter(self, name: str) -> Quantity:
         """An entry of ``params``."""
@@ -283,7 +287,8 @@ class Results:
         names : str or list of str, optional
             The parameters wanted. By default, all.
         **options
-            For the bootstrap, the arguments of :meth:`bootstrap`.
+            For the bootstrap, the arguments of :meth:`bootstrap`; for a profile, its ``n_jobs``
+            and ``progress``.
 
         Returns
         -------
@@ -305,7 +310,8 @@ class Results:
         for name in names:
             if name not in known:
                 raise DataError(f"There is no parameter {name!r}. {suggest(name, known)}")
-        limits = [how.band(self._parameter(name))[1:, 0] for name in names]
+        with how.at_work():
+            limits = each(lambda name: how.band(self._parameter(name))[1:, 0], names, how.method)
         return pd.DataFrame(limits, names, ["lower", "upper"], dtype=float)
 
     # Simulation and the test of fit
@@ -373,7 +379,8 @@ class Results:
         """Test the fit by the residuals' Anderson-Darling statistic, or ``MaxLinear``'s distance.
 
         The p-value comes from refits to simulated samples, so it allows for the estimation. They
-        are rounded as the data are. With ``groups`` it comes from resamples of whole groups. For a
+        are rounded as the data are, and keep the fit's smoothing.
+        With ``groups`` it comes from resamples of whole groups. For a
         Bayesian fit it is a posterior predictive one, which errs towards the model. The
         arguments are those of :meth:`bootstrap`.
 
@@ -437,7 +444,28 @@ class Results:
         title = f"{type(self.model).__name__} results"
         settled = self.converged and self._or(None, "") != "posterior"  # which has many ends
         ends = [end_point_note(tail) for tail in (self._fitted_tails() if settled else [])]
-        return Summary(title, self._facts(), tables, self._remarks() + [x for x in ends if x])
+        found = Summary(title, self._facts(), tables, self._remarks() + [x for x in ends if x])
+        self._summary = found.as_html() if alpha == 0.05 else self._summary
+        return found
+
+    #: Whether the summary refits or resamples, and its HTML once it has been made.
+    _slow_summary: Any = False
+    _summary = ""
+
+    def _estimates(self) -> pd.DataFrame:
+        """What is known of the parameters with no further work."""
+        return self.params.to_frame("coef")
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the summary, or the part of it that takes no time."""
+        if self._summary:
+            return self._summary
+        with held_warnings():
+            if not self._slow_summary:
+                return self.summary().as_html()
+            notes = [*self.notes, "Call summary() for the rest, which takes further fits."]
+            title = f"{type(self.model).__name__} results"
+            return Summary(title, Results._facts(self), [self._estimates()], notes).as_html()
 
     def _panels(self) -> list[Callable[..., Any]]:
         """The panels of ``plot_diagnostics``: functions that draw on their keyword ``ax``."""

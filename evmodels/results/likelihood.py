@@ -428,6 +428,13 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
             )
         return notes
 
+    @property
+    def _slow_summary(self) -> bool:
+        return bool(self._fit.chosen)
+
+    def _estimates(self) -> pd.DataFrame:
+        return pd.DataFrame({"coef": self.params, "std err": self.bse}).loc[self._parametric_names]
+
     def _summary_intervals(self, alpha: float) -> pd.DataFrame:
         return self.conf_int(alpha, "wald")
 

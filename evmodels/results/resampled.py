@@ -22,11 +22,17 @@ class Resampled(Results):
     """A subclass sets ``_estimate``, whose ``values`` are the ``params``, and ``_refit``."""
 
     _parameter_method, _convention = "bootstrap", "weibull"
+    _slow_summary = True
     _estimate: Any
 
-    def _refit(self, rng: np.random.Generator, **options: Any) -> Any:
-        """The estimate from one resample; None if it failed."""
+    def _refit(self, sample: Any, /, **options: Any) -> Any:
+        """The estimate from one resample, by default that of a generator; None if it failed."""
         raise NotImplementedError
+
+    @property
+    def _in_step(self) -> dict[str, Any]:
+        """``prepare`` and ``batch``, if part of the work is done for many resamples at once."""
+        return {}
 
     @cached_property
     def _kept(self) -> dict[Any, list[Any]]:
@@ -43,7 +49,8 @@ class Resampled(Results):
         """The refits, of which those of the last two seeds are kept."""
         key = (nboot, rng, *options.values())
         if not isinstance(rng, numbers.Integral) or key not in self._kept:
-            found = replicate(partial(self._refit, **options), nboot, rng, n_jobs, progress)
+            task = partial(self._refit, **options)
+            found = replicate(task, nboot, rng, n_jobs, progress, **self._in_step)
             if not isinstance(rng, numbers.Integral):
                 return found
             self._kept = dict([*list(self._kept.items())[-1:], (key, found)])

@@ -32,11 +32,11 @@ def _fields(data: Any, index: pd.Index) -> Iterator[tuple[Any, pd.Index]]:
 
 def _candidates(frame: pd.DataFrame) -> list[int]:
     """The columns that are not numbers, or whose name or first number is like a date's."""
-    kinds = np.array([dtype.kind for dtype in frame.dtypes], dtype=str)
-    found = np.isin(kinds, ["M", "O"]) | np.array(
-        [bool(_NAMED_DATE.search(str(x))) for x in frame.columns], dtype=bool
-    )
-    numeric = np.isin(kinds, ["i", "u", "f"])
+    kinds = np.array([dtype.kind for dtype in frame.dtypes.tolist()], dtype=str)
+    found = (kinds == "M") | (kinds == "O")
+    if not isinstance(frame.columns, pd.RangeIndex):
+        found |= np.array([bool(_NAMED_DATE.search(str(x))) for x in frame.columns.tolist()], bool)
+    numeric = (kinds == "i") | (kinds == "u") | (kinds == "f")
     if len(frame) and numeric.any():
         first = frame.iloc[:1] if numeric.all() else frame.iloc[:1, numeric]
         first = first.to_numpy(float, na_value=np.nan)[0]
@@ -111,6 +111,7 @@ def _several(years: pd.Series) -> bool:
 
 
 def _year_and_month(names: Any) -> list[Any]:
+    names = [] if isinstance(names, pd.RangeIndex) else list(names)
     found = [[name for name in names if str(name).lower() in kind] for kind in (_YEARS, _MONTHS)]
     return [each[0] for each in found] if all(found) else []
 

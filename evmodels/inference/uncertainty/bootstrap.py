@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
-import joblib
 import numpy as np
-from tqdm import tqdm
 
 from ..._typing import Array, Seed
 from ...errors import DataError, check_count, held_warnings, warn
+from .workers import in_parallel
 
 MAX_REPLICATES = 100_000
-_BATCH = 10
 
 #: The number of simulated values in a chunk, which bounds the memory and paces the progress bar.
 _VALUES = 2**17
@@ -30,40 +27,12 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from None
 
 
-def check_jobs(n_jobs: Any) -> None:
-    """Raise unless ``n_jobs`` is a number of workers as joblib takes it."""
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
-        raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
-
-
-def in_parallel(
-    task: Callable[..., Any],
-    arguments: Iterable[Sequence[Any]],
-    sizes: Sequence[int],
-    n_jobs: int | None,
-    progress: bool,
-    what: str = "bootstrap",
-) -> list[Any]:
-    """Call ``task`` with each set of arguments, which stands for ``sizes`` items of the work.
-
-    The progress bar appears after two seconds. ``n_jobs=None`` follows ``joblib.parallel_config``.
-    """
-    check_jobs(n_jobs)
-    parallel = joblib.Parallel(n_jobs if len(sizes) > 1 else 1, return_as="generator")
-    jobs, parts = (joblib.delayed(task)(*each) for each in arguments), []
-    with tqdm(total=sum(sizes), desc=what, disable=not progress, delay=2, leave=False) as bar:
-        for part, size in zip(parallel(jobs), sizes, strict=True):
-            parts.append(part)
-            bar.update(size)
-    return parts
-
-
-def _run(task: Callable[[np.random.Generator], Any], seeds: list[Any]) -> list[Any]:
+def _run(task: Callable[[Any], Any], seeds: list[Any], prepare: Any) -> list[Any]:
     outcomes = []
     with held_warnings(), np.errstate(all="ignore"):  # its troubles are counted, not repeated
-        for seed in seeds:
+        for sample in prepare([np.random.default_rng(seed) for seed in seeds]):
             try:
-                outcomes.append(task(np.random.default_rng(seed)))
+                outcomes.append(task(sample))
             except DataError:
                 outcomes.append(None)
     return outcomes
@@ -81,21 +50,24 @@ def report_failures(failed: int, count: int) -> None:
 
 
 def replicate(
-    task: Callable[[np.random.Generator], Any],
+    task: Callable[[Any], Any],
     nboot: int,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    prepare: Callable[[list[np.random.Generator]], Iterable[Any]] = iter,
+    batch: int = 10,
 ) -> list[Any]:
     """Call ``task`` with ``nboot`` independent generators and return what the calls gave.
 
     A call that returns None or raises ``DataError`` has failed: it is left out and reported.
+    ``prepare`` turns a ``batch`` of generators into the calls' arguments, for work done in step.
     """
     nboot = check_count("nboot", nboot, 2, MAX_REPLICATES)
     seeds = np.random.SeedSequence(generator(rng).integers(2**32, size=4).tolist()).spawn(nboot)
-    jobs = [(task, seeds[i : i + _BATCH]) for i in range(0, nboot, _BATCH)]
-    batches = in_parallel(_run, jobs, [len(own) for _, own in jobs], n_jobs, progress)
-    outcomes = [outcome for batch in batches for outcome in batch if outcome is not None]
+    jobs = [(task, seeds[i : i + batch], prepare) for i in range(0, nboot, batch)]
+    batches = in_parallel(_run, jobs, [len(job[1]) for job in jobs], n_jobs, progress)
+    outcomes = [outcome for part in batches for outcome in part if outcome is not None]
     report_failures(nboot - len(outcomes), nboot)
     return outcomes
 

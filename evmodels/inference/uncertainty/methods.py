@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..._typing import Array
 from ...autodiff import variable
 from ...distributions.links import IDENTITY, LOGIT, Link
 from ...errors import DataError, check_alpha, check_count, check_limit, warn
+from .workers import each, working
 
 COLUMNS = ["estimate", "lower", "upper"]
 #: The lower and the upper side.
@@ -139,6 +142,10 @@ class Uncertainty(ABC):
         """Refuse to find more intervals at once than this method can."""
         return None
 
+    def at_work(self) -> AbstractContextManager[None]:
+        """Return the context in which this method's loops over quantities run."""
+        return nullcontext()
+
     @abstractmethod
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
         """Return a row of limits for each side, before any mapping and without any warning."""
@@ -194,6 +201,13 @@ class Profile(Uncertainty):
 
     method = "profile"
 
+    def __init__(self, alpha: float, freedom: float = np.inf, **workers: Any) -> None:
+        super().__init__(alpha, freedom)
+        self.workers = workers
+
+    def at_work(self) -> AbstractContextManager[None]:
+        return working(**self.workers)
+
     def check_count(self, count: int) -> None:
         remedy = "Ask for fewer, or use method='delta'."
         check_limit("The number of profile intervals", count, MAX_PROFILES, remedy)
@@ -201,8 +215,11 @@ class Profile(Uncertainty):
     def limits(self, quantity: Quantity, sides: Sequence[int] = SIDES) -> Array:
         assert quantity.profile is not None
         alpha = stricter(self.alpha, self.inflation**0.5, self.freedom)
-        limits = np.array([quantity.profile(alpha, side) for side in sides])
-        return _unlinked(quantity, limits, sides)
+        find = partial(quantity.profile, alpha)
+        with self.at_work():  # of several values, the values are shared out, and else the sides
+            several = np.size(quantity.estimate) > 1
+            limits = list(map(find, sides)) if several else each(find, sides, "profile")
+        return _unlinked(quantity, np.array(limits), sides)
 
     def watch(self, limits: Array, name: str) -> None:
         if np.isnan(limits).any():

@@ -13,8 +13,9 @@ from ... import plots
 from ..._typing import Array, Figure, Seed
 from ...errors import check_count
 from ...inference.rows import Rows
-from ...inference.uncertainty.bootstrap import MAX_REPLICATES, check_jobs, generator
+from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
 from ...inference.uncertainty.methods import critical
+from ...inference.uncertainty.workers import check_jobs
 from ...results.base import Results
 from ...results.probability_plots import Part
 from ...results.records import TestResult

@@ -144,6 +144,8 @@ class ACEREstimates(Results):
 
     # Summary
 
+    _slow_summary = True
+
     def _facts(self) -> list[tuple[str, Any]]:
         layout = self._fit.layout
         cascade = {True: "converged", False: "NOT converged", None: "unknown"}

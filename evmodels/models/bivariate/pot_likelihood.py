@@ -47,7 +47,7 @@ def tail_exponential(
 class CensoredLikelihood(FamilyModel, StormModel):
     """The censored likelihood of the rows, with the margins beyond the thresholds."""
 
-    _at, _separate = 4, False
+    _at, _separate, _warm = 4, False, True
     #: The thresholds.
     _levels: Array
     _cached = ("_excess", "_terms", "_rates")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -161,10 +162,24 @@ class ConditionalFit(Results):
         units[order] = np.cumsum(opens)
         return units
 
-    def _refit(self, rng: np.random.Generator, **options: Any) -> Any:
+    @property
+    def _in_step(self) -> dict[str, Any]:
+        return {"prepare": self._resampled_tails, "batch": int(np.clip(2e6 // self.nobs, 1, 50))}
+
+    def _resampled_tails(self, rngs: list[np.random.Generator]) -> Iterator[tuple[Array, Any]]:
+        """How often each row comes in each resample, and that resample's margins."""
         count = int(self._units.max()) + 1
-        times = np.bincount(rng.integers(count, size=count), minlength=count)[self._units]
-        found = self.model._estimate(times, self.fixed, self._estimate)
+        drawn = (np.bincount(rng.integers(count, size=count), minlength=count) for rng in rngs)
+        times = [x[self._units] for x in drawn]
+        pairs = zip(self.model._columns, self._estimate.tails, strict=True)
+        tails = [column.refit(times, dict(self.fixed), like) for column, like in pairs]
+        return zip(times, zip(*tails, strict=True), strict=True)
+
+    def _refit(self, sample: Any, **options: Any) -> Any:
+        times, tails = sample
+        if any(tail is None for tail in tails):
+            return None
+        found = self.model._estimate(times, self.fixed, self._estimate, list(tails))
         slopes = (slope for fit in found.fits.values() for slope in fit.slopes.values())
         # A shape on its bound is a short tail, which belongs in the interval.
         if any(x.failure for x in slopes) or any(

@@ -16,6 +16,7 @@ from ..._typing import Array, Figure
 from ...distributions import rounding
 from ...errors import DataError, check_choice, held_warnings, listing, warn
 from ...formula.keywords import read_numbers
+from ...inference.uncertainty.workers import each, working
 from ...results.probability_plots import Part, ProbabilityPlots
 from ...results.refits import anderson_darling
 from .base import ConditionalFit
@@ -140,7 +141,13 @@ class ConditionalDiagnostics(ConditionalFit, ProbabilityPlots):
         )
 
     def stability(
-        self, quantiles: Any = None, name: str | None = None, alpha: float = 0.05
+        self,
+        quantiles: Any = None,
+        name: str | None = None,
+        alpha: float = 0.05,
+        *,
+        n_jobs: int | None = None,
+        progress: bool = True,
     ) -> pd.DataFrame:
         """Refit at other thresholds. Above a sound one, ``a`` and ``b`` stay within their limits.
 
@@ -152,6 +159,8 @@ class ConditionalDiagnostics(ConditionalFit, ProbabilityPlots):
             One of ``params``. By default, every constant ``a`` and ``b``.
         alpha : float
             The intervals come from the fewest resamples that allow it, and so are rough.
+        n_jobs, progress
+            As for :meth:`bootstrap`.
 
         Returns
         -------
@@ -173,8 +182,8 @@ class ConditionalDiagnostics(ConditionalFit, ProbabilityPlots):
         )
         if quantiles is None:
             quantiles = 1 - np.geomspace(0.4, min(25 / (fit.share * self.nobs), 0.2), 8)
-        tables, failed = [], []
-        for q in read_numbers(quantiles, "quantiles", _MOST_QUANTILES):
+
+        def refit(q: float) -> pd.DataFrame | None:
             model = copy.copy(self.model)
             try:
                 with held_warnings():
@@ -183,10 +192,15 @@ class ConditionalDiagnostics(ConditionalFit, ProbabilityPlots):
                     limits = res.conf_int(
                         alpha, names=names, nboot=int(np.ceil(2 / alpha)), progress=False
                     )
-                tables.append(limits.assign(quantile=q, estimate=res.params))
+                return limits.assign(quantile=q, estimate=res.params)
             except DataError:
-                failed.append(f"{q:.4g}")
-        if not tables:
+                return None
+
+        levels = list(read_numbers(quantiles, "quantiles", _MOST_QUANTILES))
+        with working(n_jobs, progress):
+            found = each(refit, levels, "thresholds")
+        failed = [f"{q:.4g}" for q, table in zip(levels, found, strict=True) if table is None]
+        if not (tables := [table for table in found if table is not None]):
             raise DataError(
                 "No fit succeeds at those quantiles. Choose some over 0.5 that leave enough rows."
             )
@@ -196,7 +210,12 @@ class ConditionalDiagnostics(ConditionalFit, ProbabilityPlots):
         return table[["param", "quantile", "estimate", "lower", "upper"]]
 
     def plot_stability(
-        self, quantiles: Any = None, name: str | None = None, alpha: float = 0.05, ax: Any = None
+        self,
+        quantiles: Any = None,
+        name: str | None = None,
+        alpha: float = 0.05,
+        ax: Any = None,
+        **workers: Any,
     ) -> Figure:
         """Draw :meth:`stability`, with a panel for each of the first twelve parameters.
 
@@ -206,7 +225,9 @@ class ConditionalDiagnostics(ConditionalFit, ProbabilityPlots):
         >>> res = evm.ConditionalExtremes(evm.datasets.load("wavesurge"), "wave").fit()
         >>> figure = res.plot_stability([0.7, 0.8])
         """
-        tables = list(self.stability(quantiles, name, alpha).groupby("param", sort=False))[:12]
+        tables = list(
+            self.stability(quantiles, name, alpha, **workers).groupby("param", sort=False)
+        )[:12]
         drawers = [partial(plots.conditional.plot_stability, x, str(key)) for key, x in tables]
         return drawers[0](ax=ax) if len(drawers) == 1 else plots.common.panels(drawers, ax)
 

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..._typing import Array, Number
 from ...base.predictors import predictors_on
 from ...distributions import gpd
 from ...distributions.margins import ParetoTail, Ranks
-from ...inference import engine
-from ...inference.engine import Fit, Start
-from ...inference.newton import SURE
+from ...errors import DataError
+from ...inference import batch, engine
+from ...inference.engine import Start
+from ...inference.predictors import Predictor
 from ...inference.problem import Problem
 from ...inference.rows import Rows
 
@@ -65,14 +64,7 @@ class Column:
 
     def fit(self, times: Array, fixed: dict[str, float], like: Tail | None) -> Tail:
         """Fit the rows, each taken so many ``times``, with the smoothing of ``like``."""
-        counts = np.bincount(self.codes, times, len(self.distinct))
-        below, total = self.distinct <= self.threshold, counts.sum()
-        heights = (np.cumsum(counts) - (counts - 1) / 2 * bool(self.step))[below] / (total + 1)
-        body = Counts(
-            self.name, self.sign, self.distinct[below], np.maximum(heights, 0.5 / total), False
-        )
-        rows = np.flatnonzero(self.fitted)
-        rows = rows.repeat(times[rows])
+        rows = self._rows(times)
         excess = self.values[rows] - self.threshold
         predictors = predictors_on(gpd, [x.take(rows) for x in self.designs], owner=self.name)
         problem = Problem(
@@ -82,14 +74,46 @@ class Column:
             fixed,
         )
         lams = {} if like is None else like.lams
-        starts: Iterable[Start]
         starts = (Start(gpd.linked(gpd.start(excess, shape)), lams) for shape in (None, 0.0))
-        if like is not None:
-            matrices = [None if x.constant else x.matrix[rows] for x in self.designs]
-            near = Rows(matrices, pd.RangeIndex(len(rows))).etas(like.coefficients)
-            problem.haste, starts = SURE, chain([Start(near, lams)], starts)
         fit = engine.solve(problem, starts, 200, like is not None)
-        return Tail.of(self, body, float(np.log(counts[~below].sum() / total)), fit)
+        fault = fit.failure or ("" if fit.sound else "its shape ran to a bound")
+        return self._tail(times, predictors, fit.coefficients, fit.lams_by_name, fault)
+
+    def refit(self, times: list[Array], fixed: dict[str, float], like: Tail) -> list[Tail | None]:
+        """Fit many resamples: as one batch where that can be, and None where there is no fit."""
+        found: list[Tail | None] = [None] * len(times)
+        if all(x.constant for x in self.designs) and fixed.keys().isdisjoint(like.values):
+            rows, own = list(map(self._rows, times)), predictors_on(gpd, self.designs, 1, self.name)
+            excess, counts = self.values[np.concatenate(rows)] - self.threshold, map(len, rows)
+            fits = batch.fit(excess, gpd, counts=np.array(list(counts)), steps=self.step)
+            for i in np.flatnonzero(fits.converged):
+                found[i] = self._tail(times[i], own, fits.coef[i], {}, "")
+        for i in (i for i, tail in enumerate(found) if tail is None):
+            with suppress(DataError):
+                found[i] = self.fit(times[i], fixed, like)
+        return found
+
+    def _rows(self, times: Array) -> Array:
+        rows = np.flatnonzero(self.fitted)
+        return rows.repeat(times[rows])
+
+    def _tail(
+        self, times: Array, predictors: list[Predictor], coefficients: Array, lams: Any, fault: str
+    ) -> Tail:
+        """Join a fitted tail to the ranks of the rest."""
+        counts = np.bincount(self.codes, times, len(self.distinct))
+        below, total = self.distinct <= self.threshold, counts.sum()
+        heights = (np.cumsum(counts) - (counts - 1) / 2 * bool(self.step))[below] / (total + 1)
+        body = Counts(
+            self.name, self.sign, self.distinct[below], np.maximum(heights, 0.5 / total), False
+        )
+        own = [(p, name) for p in predictors for name in p.names]
+        values = {
+            name: float(p.link.inverse(x)) if p.design.constant else x
+            for (p, name), x in zip(own, coefficients.tolist(), strict=True)
+        }
+        log_rate = float(np.log(counts[~below].sum() / total))
+        return Tail(body, self.threshold, self.step, log_rate, coefficients, values, lams, fault)
 
 
 @dataclass(frozen=True)
@@ -104,26 +128,6 @@ class Tail:
     values: dict[str, float]
     lams: Any
     fault: str
-
-    @classmethod
-    def of(cls, column: Column, body: Counts, log_rate: float, fit: Fit) -> Tail:
-        """Keep what is needed of a fit."""
-        own = [(p, name) for p in (b.predictor for b in fit.problem.blocks) for name in p.names]
-        pairs = zip(own, fit.coefficients.tolist(), strict=True)
-        values = {
-            name: float(p.link.inverse(x)) if p.design.constant else x for (p, name), x in pairs
-        }
-        fault = fit.failure or ("" if fit.sound else "its shape ran to a bound")
-        return cls(
-            body,
-            column.threshold,
-            column.step,
-            log_rate,
-            fit.coefficients,
-            values,
-            fit.as_start().lams,
-            fault,
-        )
 
     def at(self, rows: Rows) -> ParetoTail:
         """Return the margin at rows that hold the designs of its log scale and its shape."""

@@ -234,12 +234,16 @@ class ConditionalExtremes(StormModel):
         return np.clip(found, -50, 50)
 
     def _estimate(
-        self, times: Array, fixed: Mapping[str, float], like: Estimate | None = None
+        self,
+        times: Array,
+        fixed: Mapping[str, float],
+        like: Estimate | None = None,
+        tails: Any = None,
     ) -> Estimate:
         """Fit the rows, each taken so many ``times``, with the smoothing of ``like``."""
         names, design = self.data.names, self._designs[-1]
         values: dict[str, float] = {}
-        tails = [
+        tails = tails or [
             x.fit(times, dict(fixed), like.tails[j] if like else None)
             for j, x in enumerate(self._columns)
         ]

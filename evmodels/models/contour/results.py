@@ -453,6 +453,8 @@ class ContourResults(Resampled, ProbabilityPlots):
     def _predict(self, newdata: Any) -> pd.DataFrame:
         raise DataError("A contour has no parameters for a row. Use contours().")
 
+    _slow_summary = False
+
     def _facts(self) -> list[tuple[str, Any]]:
         model = self.model
         run = f"{model._runs.length:g} rows, found" if model.run is None else model.run

@@ -19,6 +19,12 @@ Law = MaxLinear | InvertedMaxLinear | MaxLinearMixture
 
 #: The number of levels of each variable at which the probabilities are compared.
 LEVELS = 32
+_ONES = np.ones(LEVELS)
+
+
+def dense_ranks(values: Array) -> Array:
+    """Return a row for each column, which numbers its distinct values from the greatest down."""
+    return np.array([np.unique(-column, return_inverse=True)[1] for column in values.T])
 
 
 def exceedance_table(values: Array, p: Array) -> Array:
@@ -27,17 +33,23 @@ def exceedance_table(values: Array, p: Array) -> Array:
     A value that straddles a level counts in proportion, as if tied values were spread evenly
     over their ranks. So the margins are exact, and the order of the rows has no effect.
     """
-    n, codes, parts = len(values), [], []
-    for column in -values.T:
-        cuts = np.unique(np.sort(column)[np.minimum((p * n).astype(int), n - 1)])
-        # Each cut is a class of its own, and so is each gap between cuts.
-        code = np.searchsorted(cuts, column, "left") + np.searchsorted(cuts, column, "right")
-        sizes = np.bincount(code)
-        before = np.cumsum(sizes) - sizes
-        parts.append(np.clip((n * p[:, None] - before) / np.maximum(sizes, 1), 0, 1))
-        codes.append(code)
+    return table_of_ranks(dense_ranks(values), p)
+
+
+def table_of_ranks(ranks: Array, p: Array, times: Array | None = None) -> Array:
+    """Return the same from :func:`dense_ranks`, with each row taken so many ``times``."""
+    codes, parts = [], []
+    for rank in ranks:
+        reached = np.append(0, np.cumsum(np.bincount(rank, times)))
+        n = reached[-1]
+        cuts = np.searchsorted(reached, np.minimum((p * n).astype(int), n - 1), "right")
+        # Each value at a level is a class of its own, and so is each gap between them.
+        edges = np.unique(np.concatenate([[0, len(reached) - 1], cuts - 1, cuts]))
+        codes.append(np.repeat(np.arange(len(edges) - 1), np.diff(edges)).take(rank))
+        sizes = np.maximum(np.diff(reached[edges]), 1)
+        parts.append(np.clip((n * p[:, None] - reached[edges[:-1]]) / sizes, 0, 1))
     rows, columns = parts[0].shape[1], parts[1].shape[1]
-    counts = np.bincount(codes[0] * columns + codes[1], minlength=rows * columns)
+    counts = np.bincount(codes[0] * columns + codes[1], times, rows * columns)
     return parts[0] @ counts.reshape(rows, columns) @ parts[1].T / n
 
 
@@ -110,12 +122,12 @@ class _Exponent:
     def __init__(self, a: Array, x: Array) -> None:
         self.a, self.x = a, x
         first, second = a[:, :, None] * x
-        self.lead = first[:, :, None] - second[:, None, :]
-        self.value = np.maximum(self.lead, 0.0).sum(axis=0) + second.sum(axis=0)
+        self.first, self.second = first[:, :, None], second[:, None, :]
+        self.value = np.maximum(self.first, self.second).sum(axis=0)
 
     def _sides(self, pull: Array) -> tuple[Array, Array]:
-        won, ones = (self.lead > 0) * pull, np.ones(len(pull))
-        return won @ ones, ones @ pull - ones @ won
+        won = np.where(self.first > self.second, pull, 0.0)
+        return won @ _ONES, _ONES @ pull - _ONES @ won
 
     def by_coefficient(self, pull: Array) -> Array:
         """Return the gradient of ``sum(pull * value)`` in the coefficients."""

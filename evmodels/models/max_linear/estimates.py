@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed
+from ...dependence.base import MEASURES, PAIR_MEASURES
 from ...dependence.factors.inverted import InvertedMaxLinear, MaxLinearMixture
 from ...dependence.factors.max_linear import MaxLinear
 from ...distributions.links import IDENTITY, Link
@@ -20,7 +21,7 @@ from ...inference.uncertainty.bootstrap import replicate
 from ...results.base import Results
 from . import search
 from .base import FactorModel
-from .distance import Law
+from .distance import Law, dense_ranks, table_of_ranks
 from .margin_fit import MarginFit
 
 
@@ -130,8 +131,19 @@ class MaxLinearEstimates(Results):
 
     # The bootstrap
 
+    def _drawn(self, seed: int) -> Array:
+        return np.random.default_rng(seed).integers(self.nobs, size=self.nobs)
+
     def _resampled(self, seed: int) -> Array:
-        return self.model._sorted[np.random.default_rng(seed).integers(self.nobs, size=self.nobs)]
+        return self.model._sorted.take(self._drawn(seed), axis=0)
+
+    @cached_property
+    def _ranks(self) -> Array:
+        return dense_ranks(self.model._sorted)
+
+    @cached_property
+    def _rising_ranks(self) -> Array:
+        return np.sort(self._ranks)[:, ::-1]
 
     def _descend(self, table: Array) -> search.Minimum | None:
         tolerance = 1e-6 / self._size  # sampling moves the squared distance by about 1 / rows
@@ -141,7 +153,8 @@ class MaxLinearEstimates(Results):
 
     def _refit(self, rng: np.random.Generator) -> Refit | None:
         seed = int(rng.integers(2**63))
-        best = self._descend(self.model._table(self._resampled(seed)))
+        times = np.bincount(self._drawn(seed), minlength=self.nobs).astype(float)
+        best = self._descend(table_of_ranks(self._ranks, self.model._distance.p, times))
         return None if best is None else Refit(seed, best.point)
 
     def _refits(self, **options: Any) -> list[Refit]:
@@ -190,13 +203,13 @@ class MaxLinearEstimates(Results):
         """The bootstrap standard errors."""
         return self._params_of(self._resample(**self._options)).std()
 
-    def _of_law(self, statistic: Callable[[Law], pd.Series], alpha: float) -> pd.DataFrame:
+    def _of_law(self, statistic: Callable[[Law], dict[str, float]], alpha: float) -> pd.DataFrame:
         def draws(**options: Any) -> Array:
-            return np.array(
-                [statistic(self.model._distance.law(x)) for x in self._resample(**options)]
-            )
+            laws = map(self.model._distance.law, self._resample(**options))
+            return np.array([list(statistic(law).values()) for law in laws])
 
-        estimate, how = statistic(self.dependence), self._uncertainty(alpha, "bootstrap", {})
+        estimate = pd.Series(statistic(self.dependence))
+        how = self._uncertainty(alpha, "bootstrap", {})
         return how.table(self._bootstrapped(estimate.to_numpy(), draws), estimate.index)
 
     def measures(self, alpha: float = 0.05, quantiles: Any = (0.9, 0.99)) -> pd.DataFrame:
@@ -235,15 +248,16 @@ class MaxLinearEstimates(Results):
     def _null_misfit(self, rng: np.random.Generator) -> float | None:
         """The distance of a refit to a sample from the model, with the data's own ties."""
         draws = self.model._distance.law(self._best.point).rvs(self.nobs, rng)
-        ranks = np.argsort(np.argsort(draws, axis=0), axis=0)
-        with_ties = np.take_along_axis(np.sort(self.model._values, axis=0), ranks, axis=0)
-        best = self._descend(self.model._table(with_ties))
+        ranks = np.empty_like(self._ranks)
+        np.put_along_axis(ranks, np.argsort(draws.T), self._rising_ranks, axis=1)
+        best = self._descend(table_of_ranks(ranks, self.model._distance.p))
         return None if best is None else float(np.sqrt(best.value))
 
 
-def law_measures(law: Law, quantiles: Any) -> pd.Series:
+def law_measures(law: Law, quantiles: Any) -> dict[str, float]:
     """Return ``chi`` at the quantiles, the limits, and an extreme value law's own measures."""
     finite = np.ravel(law.chi(quantiles))
     found = {f"chi({float(q):.10g})": c for q, c in zip(np.ravel(quantiles), finite, strict=True)}
     found |= {"chi": law.chi(), "chibar": law.chibar(), "eta": law.eta()}
-    return pd.Series(found | (law.measures().to_dict() if isinstance(law, MaxLinear) else {}))
+    names = MEASURES + PAIR_MEASURES if isinstance(law, MaxLinear) else ()
+    return found | {name: getattr(law, name)() for name in names}

@@ -154,6 +154,8 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
         columns = ["threshold" if kind == "gpd" else "loc", "scale", "shape"]
         return pd.DataFrame(rows, self.model.data.names, columns)
 
+    _slow_summary = True
+
     def _facts(self) -> list[tuple[str, Any]]:
         model = self.model
         return [

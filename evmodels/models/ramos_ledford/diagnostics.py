@@ -24,6 +24,7 @@ from ...errors import (
     listing,
     warn,
 )
+from ...inference.uncertainty.workers import each, working
 from ...results.joint import read_pair
 from ...results.likelihood import LikelihoodResults
 from ...results.probability_plots import Part, ProbabilityPlots
@@ -162,7 +163,13 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
         return plots.tail.plot_survival(place(observed), curves, labels, frechet, ax)
 
     def stability(
-        self, quantiles: Any = None, name: str = "eta", alpha: float = 0.05
+        self,
+        quantiles: Any = None,
+        name: str = "eta",
+        alpha: float = 0.05,
+        *,
+        n_jobs: int | None = None,
+        progress: bool = True,
     ) -> pd.DataFrame:
         """Refit over a range of thresholds, above which a parameter should be steady.
 
@@ -174,6 +181,8 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
             The parameter.
         alpha : float
             Its profile intervals cover ``1 - alpha``.
+        n_jobs, progress
+            As for :meth:`bootstrap`.
 
         Returns
         -------
@@ -195,16 +204,19 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
             last = (self.model._serving(2 * self.model._fewest) or (own,))[0]
             first = min(max(1 - 3 * (1 - own), 0.5), own, last)
             quantiles = np.unique((1 - np.geomspace(1 - first, 1 - max(last, own), 8)).round(4))
-        rows = []
-        for q in read_quantiles(quantiles, MAX_THRESHOLDS):
+
+        def refit(q: float) -> dict[str, float]:
             row = {"quantile": q} | dict.fromkeys(("estimate", "lower", "upper"), np.nan)
             model = self.model._like(self.model.data, quantile=q)
             with held_warnings():  # the intervals show a bound, and NaN a failure
                 res = type(self)(model, model._two_stages(self.fixed))
                 if res.converged:
                     row |= {"estimate": res.params[name], **res.conf_int(alpha, names=name).iloc[0]}
-            rows.append(row | {"exceedances": model.exceedances, "hill": res._fit.hill})
-        table = pd.DataFrame(rows)
+            return row | {"exceedances": model.exceedances, "hill": res._fit.hill}
+
+        with working(n_jobs, progress):
+            levels = read_quantiles(quantiles, MAX_THRESHOLDS).tolist()
+            table = pd.DataFrame(each(refit, levels, "thresholds"))
         if (failed := table.isna().any(axis=1)).any():
             warn(
                 f"The fit or its profile failed at quantiles {listing(table['quantile'][failed])}."
@@ -212,10 +224,17 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
         return table
 
     def plot_stability(
-        self, quantiles: Any = None, name: str = "eta", alpha: float = 0.05, ax: Any = None
+        self,
+        quantiles: Any = None,
+        name: str = "eta",
+        alpha: float = 0.05,
+        ax: Any = None,
+        **workers: Any,
     ) -> Figure:
         """Draw :meth:`stability`, and for ``eta`` the Hill estimate too."""
-        return plots.tail.plot_stability(self.stability(quantiles, name, alpha), name, ax)
+        return plots.tail.plot_stability(
+            self.stability(quantiles, name, alpha, **workers), name, ax
+        )
 
     def _panels(self) -> list[Callable[..., Any]]:
         checks = [self.plot_pp, partial(self.plot_qq, "radial"), partial(self.plot_qq, "angular")]

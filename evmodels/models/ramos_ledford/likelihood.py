@@ -48,6 +48,7 @@ class TailLikelihood(LikelihoodModel):
     """
 
     family: Any
+    _warm = True
 
     def __init__(
         self, data: ModelData, log_z: Array, log_u: Array, above: Array, method: str

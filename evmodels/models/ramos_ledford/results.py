@@ -102,6 +102,8 @@ class RamosLedfordResults(
             extremal_index=extremal_index,
         )
 
+    _slow_summary = True
+
     def _facts(self) -> list[tuple[str, Any]]:
         first, rows, *rest = super()._facts()
         kinds = [("Likelihood", self.method), ("Margins", self.model.margins)]

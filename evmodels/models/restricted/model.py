@@ -94,6 +94,7 @@ class RestrictedLogistic(OrderedLikelihood):
         read_extreme(self.data, table, extreme)
         self._exposure = read_exposure(self.data, table, exposure.of_blocks, per_year)
         self._tries = 2 if self.data.nobs <= 100 else 1  # a short record can have two maxima
+        self._warm = c == "ordered"  # with other boundaries, one search misses the higher too often
 
     def _check_order(self) -> None:
         (first, second), endog = self.data.names, self.data.endog

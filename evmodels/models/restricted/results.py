@@ -274,6 +274,11 @@ class RestrictedLogisticResults(PairResults):
     def _panels(self) -> list[Callable[..., Any]]:
         return [*super()._panels(), self.plot_path]
 
+    @property
+    def _slow_summary(self) -> bool:
+        refits = self.model.c != "free" and (self.model.c != "ordered" or self._binds)
+        return refits or super()._slow_summary
+
     def _facts(self) -> list[tuple[str, Any]]:
         model, facts = self.model, super()._facts()
         setting = [("Extremes", f"{model.extreme}ima"), ("Boundary c", model.c)]

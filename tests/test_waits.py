@@ -1,0 +1,99 @@
+"""The short cuts of refits and profiles give what the full searches do, and long loops share out."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import evmodels as evm
+from evmodels.errors import warn
+from evmodels.inference import engine
+from evmodels.inference.uncertainty import bootstrap
+from evmodels.inference.uncertainty.workers import each, working
+
+from .models.test_every_model import CASES, clean
+
+pytestmark = pytest.mark.filterwarnings("ignore::evmodels.ConvergenceWarning")
+load = evm.datasets.load
+
+
+def marathon():
+    races = load("nyc_marathon").query("year >= 1979")
+    return evm.RestrictedLogistic.from_formula(["men ~ year", "women ~ year"], races, c="ordered")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        marathon,
+        lambda: evm.BivariatePOT(load("wavesurge"), quantile=0.9),
+        lambda: evm.BivariateEV(load("fox")[["berlin", "wright"]]),
+    ],
+)
+def test_refits_from_the_estimate_reach_the_top_of_a_fresh_fit(make):
+    res = make().fit()
+    for seed in range(4):
+        model = res.model._with_endog(res._sample(np.random.default_rng(seed)))
+        fresh = model._estimate()
+        for rough, slack in ((False, 0.02), (True, 0.05)):
+            again = model._estimate_again({}, res._fit, rough)
+            assert again.sound == fresh.sound
+            assert not fresh.sound or again.problem.value(again.beta) > fresh.objective - slack
+
+
+@pytest.mark.parametrize("model", [evm.DirichletRamosLedford, evm.LogisticRamosLedford])
+def test_profile_limits_have_the_deviance_of_fresh_fits(model):
+    own = model(load("wavesurge"), margins="ranks", quantile=0.8)
+    res = own.fit()
+    for limit in res.conf_int(0.5, names="eta").iloc[0]:
+        deviance = 2 * (res.llf - own.fit(fixed={"eta": limit}).llf) / res._fit.inflation("eta")
+        assert_allclose(deviance, 0.454936, atol=1e-4)
+
+
+def test_batched_margins_equal_single_ones():
+    res = evm.ConditionalExtremes(load("winter"), "NO", quantile=0.7).fit()
+    times, tails = next(res._resampled_tails([np.random.default_rng(0)]))
+    for column, tail in zip(res.model._columns, tails, strict=True):
+        assert_allclose(tail.coefficients, column.fit(times, {}, None).coefficients, atol=1e-5)
+
+
+def doubt(x):
+    warn(f"doubt {x}")
+    return each(abs, [x, -x], "inner")
+
+
+def test_workers_give_the_same_answers_and_pass_on_their_warnings():
+    with pytest.warns(evm.ConvergenceWarning) as caught, working(2):
+        assert each(doubt, [1, 2], "outer") == [[1, 1], [2, 2]]
+    assert [str(x.message) for x in caught] == ["doubt 1", "doubt 2"]
+    res = evm.LogisticRamosLedford(load("wavesurge"), per_year=300).fit()
+    assert_frame_equal(res.stability([0.8, 0.9], n_jobs=2), res.stability([0.8, 0.9]))
+    assert_frame_equal(res.conf_int(n_jobs=2, progress=False), res.conf_int())
+    res = evm.GEV(load("portpirie")["sealevel"]).fit()
+    for periods in (100, [10, 100]):
+        assert_frame_equal(res.return_level(periods, n_jobs=2), res.return_level(periods))
+    with pytest.raises(evm.DataError, match="n_jobs must"):
+        res.return_level(100, n_jobs=0)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_a_notebook_shows_a_fit_with_no_further_search(case, monkeypatch):
+    res = case.fit(clean(), right="1")
+    with monkeypatch.context() as patch, warnings.catch_warnings():
+        warnings.simplefilter("error")
+        patch.setattr(engine, "fit_at", None)
+        patch.setattr(bootstrap, "in_parallel", None)
+        shown = res._repr_html_()
+    assert "<table" in shown and res.params.index[0] in shown
+    assert res.summary().as_html() == res._repr_html_()
+
+
+def test_a_notebook_leaves_a_lazy_grid_alone_and_names_as_text():
+    xr = pytest.importorskip("xarray")
+    grid = xr.DataArray(np.random.default_rng(0).gumbel(size=(60, 4)), dims=["time", "cell"])
+    assert evm.fit_many(evm.GEV, grid.chunk(cell=2))._repr_html_() is None
+    assert "median" in evm.fit_many(evm.GEV, grid)._repr_html_()
+    res = evm.MaxLinear(load("wavesurge").rename(columns={"wave": "<b>"})).fit()
+    assert "<b>" not in res._repr_html_() and "&lt;b&gt;" in res._repr_html_()
