@@ -241,6 +241,15 @@ def compose(f: Any, grad: Array, hess: Array, args: Sequence[Number]) -> Number:
     if index == listed and all(x.grad is _ONE or x.grad.base is _ONE for x in jets):
         return Jet(f, grad, hess, index)  # the arguments are the variables themselves
     k = len(index)
+    if index == listed and k == len(jets):  # each is a function of its own variable
+        slopes = np.empty((k, *f.shape))
+        for i, x in enumerate(jets):
+            slopes[i] = x.grad[0]
+        hess = hess * slopes * slopes[:, None]
+        for i, x in enumerate(jets):
+            if x.hess is not None:
+                hess[i, i] += grad[i] * x.hess[0, 0]
+        return Jet(f, grad * slopes, hess, index)
     inner = [(_places(x.index, index), *_widen(x, x.index, f.ndim)) for x in jets]
     out_grad = np.zeros((k, *f.shape))
     out_hess = np.zeros((k, k, *f.shape))

@@ -56,7 +56,9 @@ def _series(a: float, b: float, x: Array) -> Array:
     f_aa = s_aa + p * (s_a + f_a) + (bend - bend_a) * s
     f_bb = s_bb + q * (s_b + f_b) + (bend - bend_b) * s
     f_ab = s_ab + p * s_b + q * f_a + bend * s
-    front = np.exp(a * log_x + b * log_rest - (special.betaln(a, b) + np.log(a))) * (x > 0)
+    at = x.argmax()  # SciPy's value there gives the constant, with more digits than its logarithm
+    front = np.exp(a * (log_x - log_x[at]) + b * (log_rest - log_rest[at])) * (x > 0)
+    front *= special.betainc(a, b, top) / s[at]
     return np.array([s, f_a, f_b, f_aa, f_ab, f_bb]) * front
 
 

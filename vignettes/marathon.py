@@ -46,7 +46,7 @@ print(smooth.smooths, *smooth.notes, smooth.compare_lr_test(res), sep="\n")
 figure = smooth.plot_trend()
 
 # %% [markdown]
-# ## The paper's tied margins
+# ## Adam's tied margins
 #
 # `c="margins"` has one shape for both margins. The data reject that, and the fit says so. How much
 # does it matter for the times that are beaten once in 100 years, at the standard of 2019?

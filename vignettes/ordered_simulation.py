@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Adam's simulation study, repeated
 #
-# The paper draws 50 ordered minima with locations $100 - 40t$ and $150 - 40t$, scales 4 and 2,
+# Adam draws 50 ordered minima with locations $100 - 40t$ and $150 - 40t$, scales 4 and 2,
 # shape 0.2 and $s = 2$. These margins put the boundary at $c = 1/33$.
 
 # %%
@@ -30,7 +30,7 @@ res = fit(sample(rng))
 print(res.summary())
 
 # %% [markdown]
-# ## The paper's figures
+# ## Adam's figures
 #
 # Figure 5: the data with the fitted trends (the true ones are dashed), and the detrended pairs.
 
@@ -50,7 +50,7 @@ res.plot_path(ax=left)
 res.plot_dependence(ax=right)
 right.plot(t, truth.pickands(t), "k:", label="True")
 right.legend(frameon=False)
-print(f"c is {1 / 33:.3f}; fitted {res.c:.3f}; the paper's estimator gives {res.c_pickands:.3f}")
+print(f"c is {1 / 33:.3f}; fitted {res.c:.3f}; Adam's estimator gives {res.c_pickands:.3f}")
 
 # %% [markdown]
 # Figure 8: P-P and Q-Q plots.
@@ -63,9 +63,9 @@ figure = res.plot_qq(ax=right)
 # %% [markdown]
 # ## More than one sample
 #
-# The paper reports one sample: $s$ = 1.68, scales 3.71 and 1.85, shape 0.214. That is well within
+# Adam reports one sample: $s$ = 1.68, scales 3.71 and 1.85, shape 0.214. That is well within
 # the spread over samples, with its smoothing or with ours.
-# The [model's page](../restricted-logistic.md) has the full study.
+# The [model's page](../methods/restricted-logistic.md) has the full study.
 
 # %%
 samples = [sample(rng) for _ in range(15)]

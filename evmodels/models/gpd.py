@@ -245,6 +245,10 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
     def _kin(self) -> type:
         return GPDResults
 
+    @property
+    def _slow_summary(self) -> bool:
+        return super()._slow_summary or bool(self.model._rate._covariates)
+
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         if self.model._rate.poisson:
             return super()._tables(alpha)

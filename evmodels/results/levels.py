@@ -9,6 +9,7 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError
 from ..formula.keywords import read_numbers
+from ..inference.uncertainty.workers import working
 from ..series.recurrence import Recurrence
 from .base import Results
 from .records import stack
@@ -96,7 +97,13 @@ class Levels(Results):
         return self._by_response(tables, newdata)
 
     def predictive_level(
-        self, periods: Any, newdata: Any = None, *, recurrence: str = "annual"
+        self,
+        periods: Any,
+        newdata: Any = None,
+        *,
+        recurrence: str = "annual",
+        n_jobs: int | None = None,
+        progress: bool = True,
     ) -> pd.DataFrame:
         """Return the levels that are passed one year in ``period`` once the uncertainty is counted.
 
@@ -123,7 +130,8 @@ class Levels(Results):
         years, tables = (rule := Recurrence.of(recurrence)).read(periods), []
         for res, tail in self._own_tails(newdata):
             each, own = tail.each(years)
-            tables.append(each.predictive_levels(own, rule, *res._plausible(tail.joined)))
+            with working(n_jobs, progress):
+                tables.append(each.predictive_levels(own, rule, *res._plausible(tail.joined)))
         return self._by_response(tables, newdata)
 
     def return_period(

@@ -69,7 +69,8 @@ class Refits:
     def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
         if self._fit.posterior is not None:
             return self._draw(self.model._natural(self._simulated_etas(rows, nsim, rng)), rng)
-        return self._draw({k: np.tile(v, nsim) for k, v in self._parameters(rows).items()}, rng)
+        own = self._parameters(rows)
+        return self._draw(own if nsim == 1 else {k: np.tile(v, nsim) for k, v in own.items()}, rng)
 
     def _sample(self, rng: np.random.Generator) -> Array:
         """A new ``endog``, missing where the data are."""

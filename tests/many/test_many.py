@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
 
 import evmodels as evm
-from evmodels.inference.uncertainty import bootstrap
+from evmodels.inference.uncertainty import workers
 from evmodels.many import panel
 
 LIMITS = ["estimate", "lower", "upper"]
@@ -315,8 +315,8 @@ def test_results_pickle_and_keep_their_own_copy_of_the_data():
 
 
 def test_the_progress_bar_can_be_turned_off(capsys, monkeypatch):
-    real = bootstrap.tqdm
-    monkeypatch.setattr(bootstrap, "tqdm", lambda **options: real(**options | {"delay": 0}))
+    real = workers.tqdm
+    monkeypatch.setattr(workers, "tqdm", lambda **options: real(**options | {"delay": 0}))
     evm.fit_many(evm.GEV, wide(), progress=False)
     assert not capsys.readouterr().err
     evm.fit_many(evm.GEV, wide())

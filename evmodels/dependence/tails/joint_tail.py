@@ -248,8 +248,8 @@ class NormedTail(JointTail):
     def exponent(self, x: Any) -> Any:
         """Return ``V(x)``, the integral of ``eta * max(w / x) ** (1 / eta)`` over ``H``.
 
-        This is (4) of the paper, and for a Dirichlet pair (21). ``exp(-V)`` is a distribution
-        function whose margins are ``exp(-x ** (-1 / eta))``.
+        This is (4) of Qin, Smith and Ren, and for a Dirichlet pair (21). ``exp(-V)`` is a
+        distribution function whose margins are ``exp(-x ** (-1 / eta))``.
 
         Parameters
         ----------

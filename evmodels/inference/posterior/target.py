@@ -13,6 +13,7 @@ from ...autodiff import variable
 from ...distributions.links import IDENTITY
 from ..engine import Fit
 from ..predictors import Block, Predictor
+from ..uncertainty.workers import each
 
 #: A log density, of linear predictors that have a row for each point.
 Prior = Callable[[list[Array]], Array]
@@ -97,8 +98,8 @@ class Target:
         betas, found = self.betas(points), np.full(len(points), -np.inf)
         inside = np.flatnonzero(((betas >= self.low) & (betas <= self.high)).all(axis=1))
         size = max(_TERMS // self.terms, 8)
-        for at in (inside[i : i + size] for i in range(0, len(inside), size)):
-            found[at] = self._density(betas[at])
+        parts = [betas[inside[i : i + size]] for i in range(0, len(inside), size)]
+        found[inside] = np.concatenate([np.empty(0), *each(self._density, parts, "posterior")])
         logits = points[:, self.squeezed]
         found -= (np.logaddexp(0.0, logits) + np.logaddexp(0.0, -logits)).sum(axis=1)
         return np.where(found < np.inf, found, -np.inf)

@@ -178,7 +178,7 @@ class ACER(Model):
         alpha : float
             The intervals cover ``1 - alpha``.
         interval : {"normal", "student", "poisson"}, optional
-            ``"normal"``, the default for several realizations, is the paper's interval from their
+            ``"normal"``, the default for several realizations, is Naess's interval from their
             spread; prefer ``"student"`` for fewer than 20. ``"poisson"``, the default for one,
             takes the events to be independent, as they are once ``k`` is high enough.
 

@@ -99,13 +99,20 @@ class BivariatePOTResults(FamilyResults, PairResults):
     def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
         model, size = self.model, len(next(iter(parameters.values())))
         x = model.family.draw(size, rng, *self.model._family_values(parameters))
-        draws = model._law(parameters).levels(x)
-        for j in (0, 1):
-            rest = np.sort(model._sign * model.data.endog[model._excess[:, j] == 0, j])
+        draws = np.empty(x.shape)
+        for j, rest in enumerate(self._short):
             share = np.exp(-x[:, j]) / (1 - parameters[f"{model.data.names[j]}.rate"])
-            short = model._sign * rest[np.minimum(share * len(rest), len(rest) - 1).astype(int)]
-            draws[:, j] = np.where(share > 1, draws[:, j], short)
-        return draws
+            draws[:, j] = rest[np.minimum(share * len(rest), len(rest) - 1).astype(int)]
+            at = np.flatnonzero(share > 1)
+            margin = model._margin(j, {name: values[at] for name, values in parameters.items()})
+            draws[at, j] = margin.level(x[at, j])
+        return model._sign * draws
+
+    @cached_property
+    def _short(self) -> list[Array]:
+        """Each response's signed values that do not pass its threshold, in order."""
+        pairs = zip(self.model.data.endog.T, self.model._excess.T, strict=True)
+        return [np.sort(self.model._sign * y[excess == 0]) for y, excess in pairs]
 
     # Diagnostics
 

@@ -175,7 +175,7 @@ class ConditionalFit(Results):
         tails = [column.refit(times, dict(self.fixed), like) for column, like in pairs]
         return zip(times, zip(*tails, strict=True), strict=True)
 
-    def _refit(self, sample: Any, **options: Any) -> Any:
+    def _refit(self, sample: Any, /, **options: Any) -> Any:
         times, tails = sample
         if any(tail is None for tail in tails):
             return None

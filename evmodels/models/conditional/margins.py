@@ -86,7 +86,7 @@ class Column:
             rows, own = list(map(self._rows, times)), predictors_on(gpd, self.designs, 1, self.name)
             excess, counts = self.values[np.concatenate(rows)] - self.threshold, map(len, rows)
             fits = batch.fit(excess, gpd, counts=np.array(list(counts)), steps=self.step)
-            for i in np.flatnonzero(fits.converged):
+            for i in np.flatnonzero(fits.converged).tolist():
                 found[i] = self._tail(times[i], own, fits.coef[i], {}, "")
         for i in (i for i, tail in enumerate(found) if tail is None):
             with suppress(DataError):
@@ -102,17 +102,16 @@ class Column:
     ) -> Tail:
         """Join a fitted tail to the ranks of the rest."""
         counts = np.bincount(self.codes, times, len(self.distinct))
-        below, total = self.distinct <= self.threshold, counts.sum()
-        heights = (np.cumsum(counts) - (counts - 1) / 2 * bool(self.step))[below] / (total + 1)
-        body = Counts(
-            self.name, self.sign, self.distinct[below], np.maximum(heights, 0.5 / total), False
-        )
+        last, total = np.searchsorted(self.distinct, self.threshold, "right"), counts.sum()
+        ranks = np.cumsum(counts[:last]) - ((counts[:last] - 1) / 2 if self.step else 0.0)
+        heights = np.maximum(ranks / (total + 1), 0.5 / total)
+        body = Counts(self.name, self.sign, self.distinct[:last], heights, False)
         own = [(p, name) for p in predictors for name in p.names]
         values = {
             name: float(p.link.inverse(x)) if p.design.constant else x
             for (p, name), x in zip(own, coefficients.tolist(), strict=True)
         }
-        log_rate = float(np.log(counts[~below].sum() / total))
+        log_rate = float(np.log(counts[last:].sum() / total))
         return Tail(body, self.threshold, self.step, log_rate, coefficients, values, lams, fault)
 
 

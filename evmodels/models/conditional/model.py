@@ -323,4 +323,6 @@ class ConditionalExtremes(StormModel):
                     )
                 low, high = ranges.get(name.rpartition(".")[2], (-np.inf, np.inf))
                 check_between(f"fixed[{name!r}]", value, low - 1e-12 * abs(low), high + 1e-12)
-        return ConditionalResults(self, self._estimate(ones, held), held)
+        res = ConditionalResults(self, self._estimate(ones, held), held)
+        res._check_residuals()
+        return res

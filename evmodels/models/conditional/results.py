@@ -39,8 +39,7 @@ class ConditionalResults(ConditionalAnswers, ConditionalDiagnostics, JointEvents
 
     _event_method = "bootstrap"
 
-    def __init__(self, model: Any, estimate: Any, fixed: dict[str, float]) -> None:
-        super().__init__(model, estimate, fixed)
+    def _check_residuals(self) -> None:
         if self.converged and (names := self._dependence_doubts()):
             self._caveat(
                 f"The residuals of {listing(names)} still follow the given variable, so the model "

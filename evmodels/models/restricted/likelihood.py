@@ -47,7 +47,7 @@ class OrderedLikelihood(PairModel):
 
     @property
     def _roles(self) -> tuple[int, int]:
-        """The positions of the paper's X, which is the more extreme of the two, and of its Y."""
+        """The positions of X, which is the more extreme of the two, and of the other, Y."""
         return (1, 0) if self._sign > 0 else (0, 1)
 
     def _predictors(self) -> list[Predictor]:
@@ -169,7 +169,7 @@ class OrderedLikelihood(PairModel):
         return order.enforce(engine.solve(problem, starts, maxiter, hold, tries), maxiter)
 
     def _least_share(self, eta: list[Any]) -> float:
-        """The least that the paper's Y has of the sum of a row's two hazards."""
+        """The least that Y has of the sum of a row's two hazards."""
         parameters, endog = self._natural(eta), self.data.endog
         x = np.array([self._exponential(j, endog[:, j], parameters) for j in self._roles])
         return float(np.min(x[1] / x.sum(axis=0)))

@@ -33,7 +33,7 @@ class RestrictedLogistic(OrderedLikelihood):
         Prefer ``"ordered"``, which gives each margin its own scale and shape, estimates ``c``, and
         keeps the order by an inequality. ``"margins"`` gives both one shape and ties ``c`` to their
         scales, which few records bear out; it warns if they do not. The rest free the margins and
-        do not guarantee the order: ``"free"`` estimates ``c``, ``"pickands"`` takes the paper's
+        do not guarantee the order: ``"free"`` estimates ``c``, ``"pickands"`` takes Adam's
         estimate, and a number from 0 to below 1/2 fixes it.
     scale, shape : str
         Formulas for the log scales and the shapes. With ``c="margins"`` the scales share their

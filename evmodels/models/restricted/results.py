@@ -133,7 +133,7 @@ class RestrictedLogisticResults(PairResults):
 
     @property
     def c_pickands(self) -> float:
-        """The paper's estimate of ``c``: the least share among the residuals.
+        """Adam's estimate of ``c``: the least share among the residuals.
 
         On the true margins it is always too large. It can fall just below the fitted ``c``, since
         the smoothing lets a row lie up to about ``h`` across the edge.
