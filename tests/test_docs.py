@@ -7,8 +7,9 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = {page.name: BLOCK.findall(page.read_text(encoding="utf-8")) for page in PAGES}
+PAGES = [ROOT / "README.md", ROOT / "docs/index.md"]
+PAGES += [x for part in ("guide", "methods", "reference") for x in sorted(ROOT.glob(f"docs/{part}/*.md"))]
+EXAMPLES = {x.relative_to(ROOT).as_posix(): BLOCK.findall(x.read_text("utf-8")) for x in PAGES}
 
 
 @pytest.mark.parametrize("page", [page for page, blocks in EXAMPLES.items() if blocks])
@@ -18,5 +19,5 @@ def test_examples_run_without_warnings(page, tmp_path, monkeypatch, capsys):
     for number, code in enumerate(EXAMPLES[page], 1):
         exec(compile(code, f"{page}, example {number}", "exec"), names)
     if page == "README.md":
-        shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
-        assert capsys.readouterr().out.split() == shown[1].split()
+        shown = re.findall(r"```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
+        assert capsys.readouterr().out.split() == " ".join(shown).split()
