@@ -8,7 +8,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", ROOT / "docs/index.md"]
-PAGES += [x for part in ("guide", "methods", "reference") for x in sorted(ROOT.glob(f"docs/{part}/*.md"))]
+PAGES += [
+    x for part in ("guide", "methods", "reference") for x in sorted(ROOT.glob(f"docs/{part}/*.md"))
+]
 EXAMPLES = {x.relative_to(ROOT).as_posix(): BLOCK.findall(x.read_text("utf-8")) for x in PAGES}
 
 

@@ -144,3 +144,16 @@ def test_pickands_c_is_the_least_share_of_its_own_residuals():
     assert res.bootstrap(4, rng=0).params["c"].nunique() > 1
     with pytest.raises(evm.DataError, match="give c a number"):
         res.model.fit(fixed={"c": 0.1})
+
+
+@pytest.mark.filterwarnings("ignore::evmodels.ConvergenceWarning")
+def test_a_record_too_short_for_the_free_model_still_has_a_summary():
+    rain = evm.datasets.load("uccle")[:5]
+    formulas = ["hour ~ year", "day ~ year"]
+    model = evm.RestrictedLogistic.from_formula(formulas, rain, extreme="max", c=0.1)
+    res = model.fit()
+    res.converged = True  # the comparison is made only for a sound fit
+    with pytest.raises(evm.DataError, match="Too few rows"):
+        model._variant(c="free").fit()
+    assert np.isnan(res.constraint_test.pvalue)
+    assert "cost of the constraint is unknown" in res.summary().as_text()

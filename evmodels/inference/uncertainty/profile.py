@@ -23,6 +23,8 @@ from .methods import critical, standard_errors
 Derivatives = Callable[[Array], tuple[float, Array, Array]]
 
 _ROUNDS = 30
+#: A search that creeps along the edge of the support gives up after so many trials.
+_TRIALS = 1200
 #: The search ends this near the contour, in standard errors. The limit's error is its square.
 _NEAR = 3e-4
 
@@ -80,6 +82,7 @@ class _Search:
         self.reach = side * float(standard_errors(self.gradient, joined.plain))
         # Groups make the deviance too large, by the ratio of the true variance to its own.
         self.z = z * float(standard_errors(self.gradient, joined.given) / abs(self.reach))
+        self.trials = 0
         self._last: tuple[bytes, Point, Point] | None = None
 
     def _measure(self, beta: Array) -> tuple[Point, Point]:
@@ -99,6 +102,9 @@ class _Search:
         return self._last[1:]
 
     def _objective(self, beta: Array) -> Point:
+        self.trials += 1
+        if self.trials > _TRIALS:
+            return -np.inf, beta, np.eye(len(beta))
         (height, slope, curve), (past, pull, bend) = self._measure(beta)
         force = self.multiplier + self.stiffness * past
         value = height - (self.multiplier + force) * past / 2
@@ -120,6 +126,7 @@ class _Search:
     def run(self, stiffness: float) -> float:
         """Climb with a penalty for leaving the contour, which is adjusted until it is met."""
         self.multiplier, self.stiffness = 1 / np.hypot(1, self.z), stiffness / self.z
+        self.trials = 0
         beta, last, box = self._start(), np.inf, (self.joined.low, self.joined.high)
         for _ in range(_ROUNDS):
             top = newton.maximise(

@@ -12,7 +12,7 @@ import pandas as pd
 from ... import plots
 from ..._typing import Array, Figure, Number
 from ...dependence.families.nadarajah import NadarajahLogistic
-from ...errors import ExtrapolationWarning, held_warnings, listing, warn
+from ...errors import DataError, ExtrapolationWarning, held_warnings, listing, warn
 from ...inference import box_likelihood
 from ...inference.engine import Fit, Start
 from ...inference.rows import Rows
@@ -204,8 +204,11 @@ class RestrictedLogisticResults(PairResults):
     def _cost(self, c: str) -> tuple[LikelihoodRatio, str]:
         """Test this fit against that which a user gets with another ``c``, and say the outcome."""
         other = self.model._variant(c=c, _replica=True)
-        with held_warnings():
-            res = other._results(other._estimate(self._held_in(other)))
+        try:
+            with held_warnings():
+                res = other._results(other._estimate(self._held_in(other)))
+        except DataError:  # it has too many parameters for these rows
+            return LikelihoodRatio(np.nan, np.nan, np.nan), ""
         if res._fit.failure:  # any point of that model bounds the cost, even one at a guard
             return LikelihoodRatio(np.nan, np.nan, res.edf - self.edf), ""
         test = res._likelihood_ratio(self)
@@ -309,7 +312,7 @@ class RestrictedLogisticResults(PairResults):
             if cost.pvalue < 0.05:
                 notes.append(f"{note} Compare the two fits' margins before relying on these.")
             elif self.model.c != "free" and np.isnan(cost.statistic):
-                notes.append("The cost of the constraint is unknown: c='free' did not converge.")
+                notes.append("The cost of the constraint is unknown: c='free' has no fit.")
         outside = ((margins := self._exponentials()) < 1e-80) | (margins > 600)
         if outside.any():
             notes.append(
