@@ -52,4 +52,4 @@ if __name__ == "__main__":
     table.insert(1, "time / histogram2d", table["seconds"] / peer)
     print(f"{ROWS:,} pairs, 200 by 200 levels, k = 1 to 10; histogram2d takes {peer:.2f} s")
     print(table.round(2).to_string())
-    print("Targets: time at most 3, memory (the table returned included) at most 2")
+    print("Targets: time at most 2.5, memory (the table returned included) at most 2")

@@ -116,7 +116,7 @@ def wait(make, method, share):
         return units(lambda: str(make().fit().summary()))
     res = make().fit()
     call, given, scale = getattr(res, method), arguments(res, method), 1
-    if method in ("gof", "bootstrap") and share < 1:
+    if method == "bootstrap" and share < 1:
         usual = inspect.signature(call).parameters["nboot"].default
         given["nboot"] = max(round(share * usual), 10)
         scale = usual / given["nboot"]
@@ -140,7 +140,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=[""], help="words of the cases' names")
     parser.add_argument("--methods", nargs="+")
-    parser.add_argument("--share", type=float, default=1, help="scale up from part of the refits")
+    parser.add_argument("--share", type=float, default=1, help="time part of each bootstrap")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     columns = ["summary", "plot_diagnostics", "gof", "bootstrap"]

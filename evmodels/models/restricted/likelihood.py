@@ -164,7 +164,8 @@ class OrderedLikelihood(PairModel):
             if free.sound and self._gap(problem.etas(free.beta)).least().min() >= order.CLOSED:
                 return free
             nearby = [free.as_start()] * free.sound
-            starts, tries = chain(nearby, self._tied_starts(), starts), tries + 2
+            starts = chain(nearby, self._tied_starts(), starts)
+            tries += 0 if problem.haste else 2
         problem.prior = self._barrier
         return order.enforce(engine.solve(problem, starts, maxiter, hold, tries), maxiter)
 
