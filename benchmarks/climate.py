@@ -103,7 +103,7 @@ def file():
         rain.to_netcdf(source)
         with (
             capped_cluster(MEGABYTES) as client,
-            xr.open_dataarray(source, chunks={"lat": 3}) as lazy,
+            xr.open_dataarray(source, chunks={"lat": 2}) as lazy,
         ):
             report = run(client, attributed(lazy).compute)
             in_memory = attributed(lazy.isel(lat=slice(1, 5)).compute())

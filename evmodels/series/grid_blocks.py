@@ -38,9 +38,10 @@ def grid_extremes(data: Any, dim: Any, extreme: str, *rules: Any) -> Any:
         values, coverage = (
             out.transpose(*x.dims)
             for out in xr.apply_ufunc(
-                _Chunk(blocks, sign_of(extreme), str(name)),
+                _Chunk(sign_of(extreme), str(name)),
                 series_in_chunks(x, dim),
-                input_core_dims=[[dim]],
+                _shared(blocks, x.chunks is not None),
+                input_core_dims=[[dim], []],
                 output_core_dims=[[dim], [dim]],
                 exclude_dims={dim},
                 dask="parallelized",
@@ -62,6 +63,16 @@ def grid_extremes(data: Any, dim: Any, extreme: str, *rules: Any) -> Any:
         if x.chunks is None:
             _report_cells(name, x["coverage" if single else f"{name}_coverage"], dim, blocks, most)
     return out if single else out.assign_attrs(data.attrs | blocks.describe(extreme))
+
+
+def _shared(blocks: Blocks, lazy: bool) -> Any:
+    """The blocks as an array of one element, so that a worker holds one copy for all its tasks."""
+    cell = xr.DataArray(np.array(blocks, dtype=object))
+    if not lazy:
+        return cell
+    import dask.array
+
+    return cell.copy(data=dask.array.from_array(cell.data, chunks=(), name=False))
 
 
 def _time_dim(data: Any, dim: Any) -> Any:
@@ -93,12 +104,12 @@ def _report_cells(name: Any, coverage: Any, dim: Any, blocks: Blocks, most: Arra
 class _Chunk:
     __name__ = "block_extremes"  # of the tasks, on Dask's dashboard
 
-    blocks: Blocks
     sign: float
     name: str
 
-    def __call__(self, chunk: Array) -> tuple[Array, Array]:
-        blocks, count = self.blocks, len(self.blocks.starts)
+    def __call__(self, chunk: Array, shared: Array) -> tuple[Array, Array]:
+        blocks: Blocks = np.asarray(shared).item()
+        count = len(blocks.starts)
         values = chunk.reshape(-1, chunk.shape[-1])
         if np.any(np.diff(order := blocks.clock.order) < 0):
             values = values[:, order]

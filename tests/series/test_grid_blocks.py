@@ -1,5 +1,6 @@
 """Block extremes of a grid, against xarray's resampling and against single series."""
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,3 +68,10 @@ def test_what_is_refused():
     ]:
         with pytest.raises(evm.DataError, match=message):
             evm.block_extremes(given, **options)
+
+
+def test_the_tasks_share_one_copy_of_the_times():
+    time = xr.date_range("1971", periods=3600, calendar="360_day", use_cftime=True)
+    grid = xr.DataArray(np.zeros((20, 3600)), {"time": time}, ["cell", "time"]).chunk(cell=1)
+    graph = dict(evm.block_extremes(grid, dim="time").data.dask)
+    assert sum(b"cftime" in cloudpickle.dumps(task) for task in graph.values()) == 1
