@@ -67,7 +67,7 @@ def grid_extremes(data: Any, dim: Any, extreme: str, *rules: Any) -> Any:
 
 def _shared(blocks: Blocks, lazy: bool) -> Any:
     """The blocks as an array of one element, so that a worker holds one copy for all its tasks."""
-    cell = xr.DataArray(np.array(blocks, dtype=object))
+    cell = xr.Variable((), np.array(blocks, dtype=object))
     if not lazy:
         return cell
     import dask.array
