@@ -367,6 +367,7 @@ def test_hopeless_covariates(case):
         ("s(year, k=100000)", "limit is 200"),
         ("s(year, 8, k=8)", "gives k twice"),
         ("s(year, twice)", "not in a line"),
+        ("s(year, twice, flat)", "is the column flat"),
         ("s(year, x=twice)", "has no option 'x'"),
         ("Q('year', 'twice')", "one column"),
         ("C(year):C(twice):C(comma)", "limit is 1,000"),

@@ -72,6 +72,9 @@ def test_delta_and_bootstrap_limits():
     drawn = res.attribution(37.0, *CLIMATES, method="bootstrap", nboot=100, rng=0)
     for other in (delta, drawn):
         assert_allclose(other.iloc[1], res.attribution(37.0, *CLIMATES).iloc[1], atol=0.4)
+    # The upper limit is near an end point, where the profile's reaches much further.
+    profiled = res.attribution(37.0, *CLIMATES)
+    assert_allclose(np.log(drawn.iloc[0, :2]), np.log(profiled.iloc[0, :2]), atol=0.8)
     assert 1 < drawn.iloc[0, 1] < drawn.iloc[0, 0] < drawn.iloc[0, 2]
 
 
