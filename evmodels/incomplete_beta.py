@@ -17,7 +17,7 @@ def in_shapes(a: Any, b: Any, x: Array) -> Array:
     """Return the function and its derivatives in ``a``, ``b``, ``aa``, ``ab`` and ``bb``.
 
     They have no closed form. Where all the points share their shapes, a power series on the smaller
-    tail gives them at a tenth of the cost of differences.
+    tail gives them more quickly than differences do.
     """
     if np.ndim(a) or np.ndim(b):
         return _differences(a, b, x)

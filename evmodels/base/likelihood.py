@@ -272,7 +272,7 @@ class LikelihoodModel(Model):
 
         def starts() -> Iterator[Start]:
             designs = (p.design for p in self.predictors)
-            pairs = zip(designs, like.by_predictor, strict=True)
+            pairs = zip(designs, like.problem.by_predictor(like.beta), strict=True)
             yield Start([b[0] if x.constant else x.matrix @ b for x, b in pairs], like.lams_by_name)
             yield from (Start(start.etas, like.lams_by_name) for start in self._starts(fixed))
 

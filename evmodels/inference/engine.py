@@ -83,11 +83,6 @@ class Fit:
         """The user's coefficients on the link scale, fixed ones included."""
         return self.problem.coefficients(self.beta)
 
-    @cached_property
-    def by_predictor(self) -> list[Array]:
-        """The same, for each predictor."""
-        return [b.base + b.transform @ self.beta[b.span] for b in self.problem.blocks]
-
     @property
     def lams_by_name(self) -> dict[str, float]:
         """Each smooth's ``lam``."""

@@ -80,9 +80,13 @@ class Problem:
         """Return the coordinates that come nearest to the given linear predictors."""
         return np.concatenate([b.project(eta) for b, eta in zip(self.blocks, etas, strict=True)])
 
+    def by_predictor(self, beta: Array) -> list[Array]:
+        """Return each predictor's part of :meth:`coefficients`."""
+        return [b.base + b.transform @ beta[b.span] for b in self.blocks]
+
     def coefficients(self, beta: Array) -> Array:
         """Return the user's coefficients on the link scale, fixed ones included."""
-        return np.concatenate([b.base + b.transform @ beta[b.span] for b in self.blocks])
+        return np.concatenate(self.by_predictor(beta))
 
     @cached_property
     def transform(self) -> Array:

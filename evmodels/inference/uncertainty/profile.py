@@ -82,7 +82,6 @@ class _Search:
         self.reach = side * float(standard_errors(self.gradient, joined.plain))
         # Groups make the deviance too large, by the ratio of the true variance to its own.
         self.z = z * float(standard_errors(self.gradient, joined.given) / abs(self.reach))
-        self.trials = 0
         self._last: tuple[bytes, Point, Point] | None = None
 
     def _measure(self, beta: Array) -> tuple[Point, Point]:

@@ -98,7 +98,7 @@ class Distance:
         orthant = np.exp(-exponent.value)
         miss = orthant - table if inverted else orthant + self._either - table
         pull = self.weights * miss
-        return float(np.vdot(pull, miss)), -2 * exponent.by_coefficient(pull * orthant)
+        return float(np.vdot(pull, miss)), -2 * exponent.back(pull * orthant)[0]
 
     def _mixture(self, a: Array, b: Array, weight: float, table: Array) -> tuple[float, Array]:
         rest = max(1 - weight, 1e-12)
@@ -108,9 +108,9 @@ class Distance:
         cdf = outer * (below[:, None] - above + both)
         miss = cdf + self._either - table
         pull = self.weights * miss
-        by_a = first.by_coefficient(-2 * weight * pull * cdf)
+        by_a = first.back(-2 * weight * pull * cdf)[0]
         inner = 2 * pull * outer
-        by_b, by_level = second.by_coefficient(-inner * both), second.by_level(-inner * both)
+        by_b, by_level = second.back(-inner * both)
         by_below = inner.sum(axis=0) + inner.sum(axis=1) + by_level / above
         by_weight = by_below @ (self._x * below) - 2 * np.vdot(pull * cdf, first.value)
         return float(np.vdot(pull, miss)), np.concatenate([by_a, by_b, [by_weight]])
@@ -125,14 +125,8 @@ class _Exponent:
         self.first, self.second = first[:, :, None], second[:, None, :]
         self.value = np.maximum(self.first, self.second).sum(axis=0)
 
-    def _sides(self, pull: Array) -> tuple[Array, Array]:
+    def back(self, pull: Array) -> tuple[Array, Array]:
+        """Return the gradient of ``sum(pull * value)`` in the coefficients and in the levels."""
         won = np.where(self.first > self.second, pull, 0.0)
-        return won @ _ONES, _ONES @ pull - _ONES @ won
-
-    def by_coefficient(self, pull: Array) -> Array:
-        """Return the gradient of ``sum(pull * value)`` in the coefficients."""
-        return np.concatenate(self._sides(pull)) @ self.x
-
-    def by_level(self, pull: Array) -> Array:
-        """Return the same in the levels."""
-        return self.a.ravel() @ np.concatenate(self._sides(pull))
+        sides = np.concatenate([won @ _ONES, _ONES @ pull - _ONES @ won])
+        return sides @ self.x, self.a.ravel() @ sides

@@ -15,7 +15,6 @@ from ... import plots
 from ..._typing import Array, Figure
 from ...dependence.joint_law import Event
 from ...dependence.nonparametric.tail_measures import read_quantiles
-from ...dependence.tails.joint_tail import JointTail
 from ...errors import (
     DataError,
     check_alpha,
@@ -53,11 +52,8 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
 
     model: JointTailModel
     _fit: TwoStageFit
+    dependence: Any
     _qq_scale = "quantile"
-
-    @cached_property
-    def _tail(self) -> JointTail:
-        return self._fit.likelihood.distribution_at(self.params)
 
     def _shares(self, j: int) -> Array:
         """Each joint exceedance's angle: a response over itself plus the least of the others."""
@@ -67,7 +63,7 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
     @cached_property
     def _exponentials(self) -> dict[str, Array]:
         """The unit exponential residuals of the joint exceedances."""
-        tail, names = self._tail, self.model.data.names
+        tail, names = self.dependence, self.model.data.names
         parts = {"radial": self._fit.likelihood.log_x.min(axis=1) / tail.eta}
         for j in [1] if tail.dim == 2 else range(tail.dim):
             below = np.clip(tail.share_cdf(self._shares(j), j), 1e-16, 1 - 1e-16)
@@ -104,7 +100,7 @@ class TailDiagnostics(LikelihoodResults, ProbabilityPlots):
         j = data.position(response)
         label = f"Share of {data.names[j]}" + " against the least other" * (len(data.names) > 2)
         return plots.tail.plot_angles(
-            self._shares(j), grid, self._tail.share_pdf(grid, j), label, ax
+            self._shares(j), grid, self.dependence.share_pdf(grid, j), label, ax
         )
 
     def plot_survival(

@@ -142,8 +142,7 @@ class TailResampling(LikelihoodResults):
 
     def _draw_tail(self, size: int, rng: np.random.Generator) -> Array:
         """The hazards of rows in the joint tail."""
-        law = self.dependence
-        return np.exp(-self._fit.likelihood.log_u) / law.rvs(size, rng)
+        return np.exp(-self._fit.likelihood.log_u) / self.dependence.rvs(size, rng)
 
     def _draw_rows(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The hazards of whole rows, and each value that is not extreme (else NaN)."""
