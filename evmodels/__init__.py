@@ -32,10 +32,12 @@ from .series.blocks import block_extremes
 from .series.declustering import peaks
 from .series.extremal_index import extremal_index
 from .series.quantile import Quantile
+from .studies.auto import AutoModel
 
 _moved.install()
 __all__ = [
     "ACER",
+    "AutoModel",
     "BivariateEV",
     "BivariatePOT",
     "BlockModel",

@@ -6,7 +6,7 @@ from typing import Any
 
 from .errors import Class, DataError
 
-__version__ = "0.3.1"
+__version__ = "0.4.0"
 
 
 def _stamped(self: Any) -> dict[str, Any]:

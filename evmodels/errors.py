@@ -7,8 +7,9 @@ import functools
 import inspect
 import numbers
 import os
+import re
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
@@ -19,6 +20,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 __all__ = ["ConvergenceWarning", "DataError", "DataWarning", "ExtrapolationWarning"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Found = TypeVar("Found")
 Class = TypeVar("Class", bound=type)
 #: The package's own files, and NumPy's, whose ``errstate`` decorator adds frames between them.
 INSIDE = tuple(os.path.dirname(file) + os.sep for file in (__file__, np.__file__))
@@ -89,6 +91,15 @@ def held_warnings() -> Iterator[list[Warning]]:
         _HELD.reset(token)
 
 
+#: The warnings that the user's present call has given.
+_TOLD: ContextVar[list[str] | None] = ContextVar("told", default=None)
+
+
+def told() -> list[str]:
+    """Return the warnings that the user's present call has given so far."""
+    return list(_TOLD.get() or ())
+
+
 def is_inner() -> bool:
     """Say whether this is work done for some other call, which holds back its warnings."""
     return _HELD.get() is not None
@@ -118,15 +129,45 @@ def _wanted(message: str, category: type[Warning], frame: Any) -> str:
 
 
 def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
-    """Issue a warning that points at the user's line."""
+    """Issue a warning that points at the user's line, unless this call has given it already."""
     if (held := _HELD.get()) is not None:
         return held.append(category(message))
+    if (given := _TOLD.get()) is not None:
+        if message in given:
+            return None
+        given.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(INSIDE):
         frame, level = frame.f_back, level + 1
     if (action := frame and _wanted(message, category, frame)) == "error":
         raise category(message)
     return None if action == "ignore" else warnings.warn(message, category, stacklevel=level)
+
+
+def by_variable(task: Callable[[int], Found], names: Sequence[str]) -> list[Found]:
+    """Call ``task`` with each variable's position, and tell each cause once for all of them.
+
+    Two warnings have one cause if their first sentences differ only in figures and in that name.
+    """
+    if len(names) == 1:
+        return [task(0)]
+    found, causes = [], dict[str, dict[str, Warning]]()
+    for j, name in enumerate(map(repr, names)):
+        with held_warnings() as held:
+            found.append(task(j))
+        for warning in held:
+            cause = re.sub(r"[-+]?\d[\d.,]*(e[-+]\d+)?", "", str(warning).replace(name, ""))
+            cause = cause.partition(". ")[0]
+            causes.setdefault(cause, {}).setdefault(name, warning)
+    for bearing in causes.values():
+        (name, first), *others = bearing.items()
+        message = str(first)
+        if others or name not in message:
+            differ = name not in message and any(str(x) != message for _, x in others)
+            message += f" This bears on {listing(bearing, 50)}"
+            message += f"; the figures are those of {name}." if differ else "."
+        warn(message, type(first))
+    return found
 
 
 def attempt(function: Callable[..., Any], *args: Any) -> Any:
@@ -197,34 +238,40 @@ def check_alpha(alpha: Any) -> float:
 
 
 def checks_keywords(function: Function) -> Function:
-    """Make a function answer a misspelt keyword with the nearest one that it has."""
+    """Make a function a user's call: it names the nearest keyword, and repeats no warning."""
     parameters = inspect.signature(function).parameters
-    if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
-        return function
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
     known = [name for name in parameters if name != "self"]
 
     @functools.wraps(function)
     def wrapped(*args: Any, **keywords: Any) -> Any:
-        for keyword in keywords:
+        for keyword in () if takes_any else keywords:
             if keyword not in parameters:
                 where = function.__name__
                 where = type(args[0]).__name__ if where == "__init__" else where
                 raise KeywordError(
                     f"{where}() has no keyword {keyword!r}. {suggest(keyword, known)}".strip()
                 )
-        return function(*args, **keywords)
+        if _TOLD.get() is not None:
+            return function(*args, **keywords)
+        token = _TOLD.set([])
+        try:
+            return function(*args, **keywords)
+        finally:
+            _TOLD.reset(token)
 
     return cast(Function, wrapped)
 
 
+def check_methods(owner: type) -> None:
+    """Apply :func:`checks_keywords` to the constructor and the public methods of a class."""
+    for name, member in list(vars(owner).items()):
+        if inspect.isfunction(member) and (name == "__init__" or not name.startswith("_")):
+            setattr(owner, name, checks_keywords(member))
+
+
 def checked(cls: Class) -> Class:
-    """Apply :func:`checks_keywords` to the public methods of a class and of its subclasses."""
-
-    def check(owner: type) -> None:
-        for name, member in list(vars(owner).items()):
-            if inspect.isfunction(member) and (name == "__init__" or not name.startswith("_")):
-                setattr(owner, name, checks_keywords(member))
-
-    check(cls)
-    cls.__init_subclass__ = classmethod(check)  # type: ignore[assignment, method-assign]
+    """Apply :func:`check_methods` to a class and to its subclasses."""
+    check_methods(cls)
+    cls.__init_subclass__ = classmethod(check_methods)  # type: ignore[assignment, method-assign]
     return cls

@@ -31,6 +31,7 @@ LAYERS = [
     "base",
     "results",
     "models",
+    "studies",
     "many",
 ]
 TREES = {

@@ -14,7 +14,6 @@ import pandas as pd
 from .._typing import Array, Number, Seed
 from ..distributions.links import IDENTITY, LOG, Link
 from ..errors import DataError, attempt, check_choice, check_count, suggest
-from ..formula import ModelData
 from ..inference import engine, newton
 from ..inference.batch import samples
 from ..inference.batch.samples import Samples
@@ -114,11 +113,6 @@ class LikelihoodModel(Model):
         return other
 
     # Groups of rows
-
-    @property
-    def _record(self) -> ModelData:
-        """Every row that stands for time, whether the likelihood describes it or not."""
-        return self.data
 
     @property
     def _fitted(self) -> Any:

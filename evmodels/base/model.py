@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 import sys
 from collections import ChainMap
 from typing import Any, Self
 
+from .._typing import Array
 from .._version import versioned
-from ..errors import DataError, DataWarning, checked, warn
+from ..errors import DataError, DataWarning, check_methods, warn
 from ..formula import FormulaInput, ModelData
 from ..series.exposure import Exposure
+from .call import Call, recorded
 
 
-@checked
 @versioned
 class Model:
     """A model of some data. The constructor sets ``data`` with :func:`evmodels.formula.prepare`."""
@@ -21,6 +23,13 @@ class Model:
     _exposure = Exposure(1.0, extremes=True)
     #: Ends the advice for a model whose number of rows in a year is not known.
     _other_remedy = ""
+    #: How the model was made.
+    _call = Call()
+
+    def __init_subclass__(cls) -> None:
+        for name in {"__init__", "fit"} & set(vars(cls)):
+            setattr(cls, name, recorded(vars(cls)[name]))
+        check_methods(cls)
 
     def __init__(self, endog: Any) -> None:
         raise NotImplementedError
@@ -71,6 +80,23 @@ class Model:
         for doubt in self._exposure.doubts:
             warn(doubt, DataWarning)
         return self._exposure.per_year
+
+    @property
+    def _record(self) -> ModelData:
+        """Every row that stands for time, whether the model describes it or not."""
+        return self.data
+
+    def _part(self, rows: Array) -> ModelData:
+        """Some rows of the record, as the constructor takes them."""
+        return self._record.take(rows)
+
+    def _again(self, rows: Array, **changes: Any) -> Self:
+        """The model of some rows of the record, which makes any choices of its own anew."""
+        data = self._part(rows).labelled(self._exposure.times, rows)
+        keywords = self._call.repeatable("years") | data.extra | {"per_year": self.per_year}
+        if "extreme" in inspect.signature(type(self)).parameters and hasattr(self, "extreme"):
+            keywords["extreme"] = self.extreme  # a table of extremes may have supplied it
+        return type(self)(data, **keywords | changes)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {', '.join(self.data.names)}>"

@@ -27,6 +27,20 @@ def formula(scaling: Any) -> dict[str, Any]:
     )
 
 
+def lacks_zero(low: Any, high: Any) -> Any:
+    """Say if values from ``low`` to ``high`` lie on both sides of zero, by more than noise."""
+    return np.minimum(-low, high) > 0.01 * (high - low)
+
+
+def zero_doubt(name: str, terms: str) -> str:
+    """Return the message for such values."""
+    return (
+        f"scaling= multiplies the values of {name!r}, which needs a true zero, but they lie on "
+        "both sides of zero. The fitted change then depends on where the scale starts, and may "
+        f"have the wrong sign. Fit a shift in its place, with the formula '... ~ {terms}'."
+    )
+
+
 class ScalingDesign:
     """A design without its intercept, and with a ``centre`` taken from its columns."""
 

@@ -181,6 +181,15 @@ class UnivariateModel(LikelihoodModel):
         return other
 
     @property
+    def _data_doubts(self) -> list[str]:
+        """What the values say against the model, whatever its estimates."""
+        y, record = self._record.endog, self._record
+        if self._scales and self.distribution.located and scaling.lacks_zero(y.min(), y.max()):
+            doubt = scaling.zero_doubt(record.names[0], record.formulas[scaling.KEY].text)
+            return [*self._tie_doubts, doubt]
+        return self._tie_doubts
+
+    @property
     def _tie_doubts(self) -> list[str]:
         """Say if measured values heap up at an end that is not censored."""
         known, y = self.data.censoring, self.data.endog[:, 0]

@@ -15,7 +15,7 @@ from .._version import versioned
 from ..errors import DataError, check_choice, listing
 from . import columns, parsing
 from .censoring import Censoring
-from .containers import as_frame, is_xarray
+from .containers import as_frame, holds_times, is_xarray
 from .design import Columns, Design
 from .parsing import Namespace, RightSide
 from .sizes import check_entries
@@ -97,6 +97,14 @@ class ModelData:
         other.extra = {k: v[mask] for k, v in self.extra.items()}
         other._designs, other.others = {}, {}
         other.censoring = self.censoring and self.censoring.take(mask)
+        return other
+
+    def labelled(self, labels: pd.Index | None, rows: Array) -> ModelData:
+        """Make these ``rows`` of a record a table of their own, under its times if it has any."""
+        other = copy.copy(self)
+        other.notes, other.formulas = [], dict(self.formulas)
+        if labels is not None and holds_times(labels):
+            other._labels, other.kept = labels[rows], np.ones(self.nobs, dtype=bool)
         return other
 
     def with_endog(self, endog: Array) -> ModelData:

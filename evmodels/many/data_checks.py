@@ -14,6 +14,7 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array
+from ..base import scaling
 from ..base.grouping import pooling_doubts
 from ..base.yearly import read_exposure
 from ..errors import held_warnings
@@ -46,6 +47,10 @@ def doubts(sample: Sample, usable: Array) -> Iterator[tuple[Any, str]]:
                 yield series[i], message
     yield from _ties(sample, usable)
     spec = sample.spec
+    if spec.scales and spec.distribution.located:
+        lacking = scaling.lacks_zero(layout.min(sample.y[at]), layout.max(sample.y[at]))
+        message = scaling.zero_doubt(sample.name, spec.sides["scaling"].text)
+        yield from ((i, message) for i in series[lacking])
     common = [doubt for side in spec.sides.values() for doubt in side.doubts]
     for name, example in spec.examples.items():
         common += screening.screen_categories(example, name, spec.is_label(name))

@@ -11,7 +11,7 @@ from ..formula.keywords import sign_of
 from ..inference.batch import Status
 from ..inference.batch.ragged import Ragged
 from ..series import origin
-from . import data_checks, single_fits, status
+from . import data_checks, extents, single_fits, status
 from .batched import Sample, report
 from .panel import Panel, Record, Workers
 from .specification import Specification
@@ -55,6 +55,7 @@ def fields(spec: Specification) -> dict[str, tuple[type, tuple[str, ...]]]:
     common |= dict.fromkeys(["centres"] * bool(spec.centred), (float, ("param",)))
     common |= dict.fromkeys(["scaling_centres"] * spec.scales, (float, ("param",)))
     common |= dict.fromkeys(["freedom"] * (spec.groups is not None), (float, ()))
+    common |= {name: (kind, ()) for name, kind in extents.FIELDS.items()}
     return common | {
         "coef": (float, ("param",)),  # of the upper tail, on the link scale
         "root": (float, ("param_root", "param")),
@@ -129,6 +130,7 @@ def _fit_batch(spec: Specification, panel: Panel) -> Record:
     numbers |= report(spec, numbers)
     for values in numbers.values():
         values[~status.fitted(codes)] = np.nan
+    numbers |= extents.measure(sample, fits, status.fitted(codes), per_year)
     return numbers | {
         "nobs": np.where(status.fitted(codes), sample.nobs, 0),
         "status": codes,

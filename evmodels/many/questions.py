@@ -19,8 +19,9 @@ from ..errors import (
     warn,
 )
 from ..inference.uncertainty.methods import COLUMNS
+from ..inference.uncertainty.workers import WORKERS
 from ..series.recurrence import Recurrence
-from . import single_fits, status
+from . import extents, single_fits, status
 from .batched import with_errors
 from .batched_answers import OTHER, OWN_LEVEL, BatchAnswers, wald_limits
 from .panel import Panel, Record, Workers, filled
@@ -64,8 +65,8 @@ class Question:
             check_choice(
                 "method", self.method, ("profile", "delta", "wald", "bootstrap", "posterior")
             )
-        if self.batched and self.options:
-            raise KeywordError(f"{next(iter(self.options))}= goes with method='bootstrap'.")
+        if self.batched and (refused := [x for x in self.options if x not in WORKERS]):
+            raise KeywordError(f"{refused[0]}= goes with method='bootstrap'.")
         quiet = {"progress": False} if self.method == "bootstrap" else {}
         self.options = seeded(quiet | self.options)
 
@@ -190,7 +191,7 @@ def _find_block(question: Question, panel: Panel | None, record: Record, new: Pa
         if question.call == "predict":
             answers[:, 0, 0], left[:] = batch.predict(), False
         else:
-            asked = (
+            asked: Any = (
                 question.event if paired else question.values,
                 question.rule,
                 question.alpha,
@@ -200,6 +201,11 @@ def _find_block(question: Question, panel: Panel | None, record: Record, new: Pa
             lost = batch.good & np.isnan(answers).any(axis=(1, 2, 3)) & (panel is not None)
             left = np.bincount(new.owner[lost], minlength=len(new)) > 0
         notes = batch.notes
+        if question.axis in ("period", "level"):
+            found, asked = answers[:, 0], np.tile(question.values, (size, 1))
+            own = (asked, found) if question.axis == "period" else (found[..., 0], found[:, :0])
+            doubts = extents.doubts(spec, batch.fits, *own)
+            notes = join_reasons(notes, np.where(batch.good, doubts, ""))
     for i in np.flatnonzero(left).tolist():
         if panel is None:
             res = record["results"][i]

@@ -45,6 +45,7 @@ class Excesses:
     _tail_at: Any
     _level_uncertainty: Any
     _by_response: Any
+    _extents: Any
 
     @cached_property
     def _further(self) -> Any:
@@ -205,6 +206,7 @@ class Excesses:
             band = tail.floor.min() + 1 / np.maximum(-band, 0.0)
         table[COLUMNS] = (band if self.model._sign > 0 else -band[[0, 2, 1]]).T
         table, table.attrs["method"] = table[["period", "level", *COLUMNS]], how.method
+        self._extents[0].check(table, years, table[["level"]].to_numpy())
         if np.isinf(table[COLUMNS]).any(axis=None):
             warn("The shape may be 1 or more. Such a tail has no mean: its shortfall is infinite.")
         return self._by_response([table], newdata)

@@ -260,6 +260,11 @@ class ThresholdModel(UnivariateModel):
     def _record(self) -> ModelData:
         return self.record
 
+    def _again(self, rows: Array, **changes: Any) -> Self:
+        if self._call.keywords.get("threshold") is None and self.threshold is not None:
+            changes["threshold"] = float(self._levels[0])  # that of a table of peaks
+        return super()._again(rows, **changes)
+
     @property
     def _fitted(self) -> Array:
         return self._rate.passed

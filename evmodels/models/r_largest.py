@@ -19,7 +19,7 @@ from ..base.univariate import UnivariateModel
 from ..base.yearly import read_exposure, read_extreme, table_of
 from ..distributions import gev, kernels, rounding
 from ..errors import DataError, check_choice, check_count, held_warnings, listing, warn
-from ..formula import FormulaInput, parsing, prepare
+from ..formula import FormulaInput, ModelData, parsing, prepare
 from ..formula.censoring import KEYWORDS, Censoring
 from ..formula.keywords import sign_of
 from ..formula.screening import is_label_name
@@ -186,6 +186,9 @@ class RLargest(UnivariateModel):
             known = self._known and self._known.recording(endog)
             other._set(endog if known is None else known.values, known)
         return other
+
+    def _part(self, rows: Array) -> ModelData:
+        return self._all.take(rows)
 
     def _check_size(self, problem: Any) -> None:
         LikelihoodModel._check_size(

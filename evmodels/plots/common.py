@@ -37,6 +37,11 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
+def lone_axes() -> Axes:
+    """Return the Axes of a figure that pyplot neither keeps nor shows."""
+    return Figure(figsize=(5.2, 4.0), layout="constrained").subplots()
+
+
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: bool = False) -> Figure:
     """Label the Axes and return their Figure. Pass users' text through :func:`text` first."""
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from .._typing import Array
-from .common import COLOURS, GUIDE, axes, crop, curve, finish, observed, text
+from .common import COLOURS, GUIDE, POINTS, axes, crop, curve, finish, observed, text
 from .probability import plot_points
 
 
@@ -42,6 +42,17 @@ def plot_return_level(
     ax.grid(alpha=0.25)
     title = f"Return levels with {100 * (1 - alpha):g}% band"
     return finish(ax, title, "Return period (years)", text(name), legend=True)
+
+
+def plot_extremes(
+    table: pd.DataFrame, level: float, extreme: str, ax: Axes | None = None
+) -> Figure:
+    """Plot a table's second column against its ``year``, with the 10-year design value."""
+    ax, name = axes(ax), table.columns[1]
+    ax.plot(table["year"], table[name], color="0.15", **POINTS)
+    ax.axhline(level, color=COLOURS[1], label="10-year design value")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return finish(ax, f"Yearly {extreme}ima", "Year", text(name), legend=True)
 
 
 def plot_qq(points: pd.DataFrame, name: str, reverse: bool, ax: Axes | None = None) -> Figure:

@@ -55,7 +55,7 @@ class Attribution:
     _tail: Any
     _level_uncertainty: Any
     _covariates: Any
-    return_level: Any
+    _level_tables: Any
     fixed: Any
 
     def _event(self, event: Any, factual: Any, other: Any, period: Any, rule: Recurrence) -> Any:
@@ -170,7 +170,7 @@ class Attribution:
         shown = pd.Series(data.endog[:, 0], seen.array, name=data.names[0])
         shown = shown.iloc[slice(None) if rows is None else rows.passed]
         periods = rule.period(np.geomspace(first, min(first / 10, 1 / 999.5), 14))
-        levels = self.return_level(periods, table, alpha, method, recurrence=recurrence, **options)
+        levels = self._level_tables(periods, table, rule, alpha, method, options)[0]
         labels = ["Factual", "Counterfactual"]
         both = list(zip(labels, (levels.iloc[:14], levels.iloc[14:]), strict=True))
         climates = dict(zip(labels, table[x], strict=True))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 from .. import plots
 from .._typing import Array, Figure, Seed
 from .._version import versioned
+from ..base.call import Call
 from ..base.model import Model
 from ..dependence.arguments import MAX_SIMULATED, in_batches
 from ..distributions.margins import Margin
@@ -34,6 +36,8 @@ from ..inference.rows import Rows
 from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty
 from ..inference.uncertainty.bootstrap import generator, replicate
 from ..inference.uncertainty.workers import WORKERS, each, working
+from ..series.recurrence import ANNUAL
+from . import report as reports
 from .records import Bootstrap, TestResult
 from .summary import Summary, end_point_note
 
@@ -56,6 +60,8 @@ class Results:
     _parameter_method, _convention = "wald", "linear"
     #: The degrees of freedom of the standard errors.
     _freedom: Any = np.inf
+    #: How ``fit`` was called.
+    _call = Call()
 
     def __init__(self, model: Any) -> None:
         self.model: Model = model
@@ -94,6 +100,11 @@ class Results:
     @property
     def params(self) -> pd.Series:
         """The estimates."""
+        raise NotImplementedError
+
+    @property
+    def _signs(self) -> Sequence[float] | Array:
+        """For each response, 1 if its upper tail is the extreme one and -1 if its lower."""
         raise NotImplementedError
 
     # Rows
@@ -237,12 +248,12 @@ class Results:
         )
 
     def _check_options(self, options: dict[str, Any], refusal: str = "") -> None:
-        """Refuse keywords that are not the bootstrap's, or with a ``refusal`` any at all."""
+        """Refuse keywords other than the bootstrap's, or with a ``refusal`` than its workers'."""
         for keyword in options:
             if keyword not in self._draw_options:
                 known = ["alpha", "method", "newdata", *self._draw_options]
                 raise KeywordError(f"There is no keyword {keyword!r}. {suggest(keyword, known)}")
-            if refusal:
+            if refusal and keyword not in WORKERS:
                 raise KeywordError(f"{keyword}= goes with method='bootstrap'. {refusal}")
 
     def _or(self, method: str | None, default: str) -> str:
@@ -254,13 +265,11 @@ class Results:
         if check_choice("method", method, ("delta", "wald", "profile", "bootstrap")) == "bootstrap":
             self._check_options(options)
             return Draws(alpha, self._draw_options | options, self._convention)
-        workers = {k: x for k, x in options.items() if k in WORKERS and method == "profile"}
-        others = {k: x for k, x in options.items() if k not in workers}
-        self._check_options(others, f"Leave it out of method={method!r}.")
+        self._check_options(options, f"Leave it out of method={method!r}.")
         if method != "profile":
             return Delta(alpha, self._freedom)
         self._need_profile()
-        return Profile(alpha, self._freedom, **workers)
+        return Profile(alpha, self._freedom, **options)
 
     def _parameter(self, name: str) -> Quantity:
         """An entry of ``params``."""
@@ -425,6 +434,10 @@ class Results:
         """The notes of the summary. Override this for any that are costly to work out."""
         return list(self.notes)
 
+    def _level_notes(self) -> list[str]:
+        """What the record says against the fit's levels."""
+        return []
+
     def _fitted_tails(self) -> list[Margin]:
         """Each response's fitted distribution at the fitted rows, for its end point."""
         return []
@@ -455,6 +468,7 @@ class Results:
         """
         with working(n_jobs, progress):
             tables, facts, notes = self._tables(check_alpha(alpha)), self._facts(), self._remarks()
+            notes += self._level_notes()
         title = f"{type(self.model).__name__} results"
         settled = self.converged and self._or(None, "") != "posterior"  # which has many ends
         ends = [end_point_note(tail) for tail in (self._fitted_tails() if settled else [])]
@@ -509,6 +523,74 @@ class Results:
         """
         with working(n_jobs, progress):
             return plots.common.panels(self._panels(), ax)
+
+    # The report
+
+    def _report_tables(self, periods: Array, newdata: Any, *choice: Any) -> reports.Tables:
+        """The levels, given ``alpha``, the method and its options."""
+        return {}
+
+    def _report_panels(
+        self, periods: Array, newdata: Any, *choice: Any
+    ) -> list[Callable[..., Any]]:
+        panels = self._panels()
+        drawn = {getattr(panel, "func", panel).__name__ for panel in panels}
+        names = [x for x in ("plot_pp", "plot_qq") if x not in drawn and hasattr(self, x)]
+        return [getattr(self, name) for name in names] + panels
+
+    def _report_data(self) -> str:
+        return reports.data_section(self.model._record, self.nobs)
+
+    def report(
+        self,
+        path: str | Path,
+        periods: Any = (10, 20, 50, 100),
+        newdata: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        title: str | None = None,
+        **options: Any,
+    ) -> Path:
+        """Write one HTML file for a checker, which needs no other file and prints well.
+
+        It has every warning, the levels, the choices, the estimates, the plots, the data that were
+        used and left out, the call and the versions. The same fit gives the same file.
+
+        Parameters
+        ----------
+        path : str or Path
+        periods, newdata, alpha, method, **options
+            As for ``return_level``. Under covariates the default is the record's last row.
+        title : str, optional
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import evmodels as evm, tempfile
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.report(f"{folder}/study.html", title="Port Pirie").name
+        'study.html'
+        """
+        model, path = self.model, reports.check_path(path)
+        asked = ANNUAL.read(periods), newdata, check_alpha(alpha), method, options
+        with working(**{k: options[k] for k in WORKERS if k in options}), held_warnings() as held:
+            self._recall_doubts()
+            levels, summary = self._report_tables(*asked), self.summary(alpha)
+            images, data = reports.pictures(self._report_panels(*asked)), self._report_data()
+        said = [*model._call.warnings, *self._call.warnings, *map(str, held)]
+        name, names = type(model).__name__, model.data.names
+        title = f"{name} of {', '.join(names)}" if title is None else str(title)
+        call = reports.call_text(name, names, model._call, self._call)
+        text = reports.page(title, call, data, summary, levels, images, list(dict.fromkeys(said)))
+        path.write_text(text, encoding="utf-8")
+        for warning in held:
+            warn(str(warning), type(warning))
+        return path
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT converged"

@@ -19,7 +19,7 @@ from ..errors import DataError, ExtrapolationWarning, check_limit, warn
 from ..formula.sizes import check_design
 from ..inference.rows import Rows
 from ..inference.uncertainty import Credible, Delta, Draws, Profile, Quantity, Uncertainty, profile
-from ..inference.uncertainty.methods import COLUMNS, standard_errors
+from ..inference.uncertainty.methods import COLUMNS, critical, standard_errors
 from ..inference.uncertainty.profile import Joined
 from ..series.recurrence import Recurrence
 
@@ -34,10 +34,26 @@ PAST_THRESHOLD = (
 RAREST, COMMONEST = np.log(1e-12), np.log(30.0)
 #: Levels are found this many at a time, which bounds the memory of a bootstrap.
 _CHUNK = 500
+_ONE = np.ones(1)
 
 
 def _widen(band: Array, at: Array, other: Array) -> None:
     band[1, at], band[2, at] = np.minimum(band[1, at], other[1]), np.maximum(band[2, at], other[2])
+
+
+def level_of(hazard_of: Callable[[float], float], hazard: float, low: float, high: float) -> float:
+    """Return the level at which a falling function has a hazard, starting from two guesses."""
+
+    def surplus(level: float) -> float:
+        return float(np.log(max(hazard_of(level) / hazard, 1e-300)))
+
+    if not high > low:
+        return low
+    while surplus(low) < 0:
+        low -= high - low
+    while surplus(high) > 0:
+        high += 2 * (high - low)
+    return float(optimize.brentq(surplus, low, high, xtol=1e-9 * (high - low)))
 
 
 @dataclass(frozen=True)
@@ -130,6 +146,18 @@ class FittedTail:
         table.insert(0, "period", periods)
         return table
 
+    def _drawn(self, row: int, draws: Array) -> Margin:
+        """The margin at one row, under each of some draws of the coefficients."""
+        return self.margin_of([x[:, 0] for x in self.rows.take([row]).etas(draws)], self.floor[row])
+
+    def _predictive_hazard(
+        self, margin: Margin, rule: Recurrence, weights: Array, level: float
+    ) -> float:
+        hazards = self.per_year * margin.hazard(level)
+        counted = np.minimum(hazards, np.exp(COMMONEST)) if rule.mean else -np.expm1(-hazards)
+        mean = np.nansum(weights * counted) / (weights @ (counted == counted))
+        return float(mean if rule.mean else -np.log1p(-min(mean, 1 - 1e-15)))
+
     @np.errstate(all="ignore")
     def predictive_levels(
         self, periods: Array, rule: Recurrence, draws: Array, weights: Array
@@ -137,29 +165,21 @@ class FittedTail:
         """Return the levels whose yearly chance, as a mean over weighted draws, is due."""
         levels = []
         for i, hazard in enumerate(self._reachable(periods, rule)):
-            margin = self.margin_of(
-                [x[:, 0] for x in self.rows.take([i]).etas(draws)], self.floor[i]
-            )
-
-            def counted(hazards: Any) -> Array:
-                return np.minimum(hazards, np.exp(COMMONEST)) if rule.mean else -np.expm1(-hazards)
-
-            def surplus(level: float, margin: Margin = margin, due: float = hazard) -> float:
-                found = counted(self.per_year * margin.hazard(level))
-                mean = np.nansum(weights * found) / (weights @ (found == found))
-                return float(np.log(max(mean / counted(due), 1e-300)))
-
-            own = margin.level(hazard / self.per_year)
-            low, high = np.nanquantile(own, [0.25, 0.75])
-            while high > low and surplus(low) < 0:
-                low -= high - low
-            while high > low and surplus(high) > 0:
-                high += 2 * (high - low)
-            levels.append(
-                optimize.brentq(surplus, low, high, xtol=1e-9 * (high - low)) if high > low else low
-            )
+            margin = self._drawn(i, draws)
+            low, high = np.nanquantile(margin.level(hazard / self.per_year), [0.25, 0.75])
+            predictive = partial(self._predictive_hazard, margin, rule, weights)
+            levels.append(level_of(predictive, hazard, low, high))
         table = {"period": periods, "estimate": self.margin.sign * np.array(levels)}
         return pd.DataFrame(table, self.rows.index)
+
+    @np.errstate(all="ignore")
+    def make_predictive(
+        self, hazards: Array, levels: Array, rule: Recurrence, draws: Array, weights: Array
+    ) -> None:
+        """Replace the ``hazards`` of signed levels by their means over weighted draws."""
+        for i in np.flatnonzero((levels > self.floor) & (hazards < np.exp(COMMONEST))).tolist():
+            margin = self._drawn(i % len(self.rows), draws)
+            hazards[i] = self._predictive_hazard(margin, rule, weights, levels[i])
 
     def _reachable(self, periods: Array, rule: Recurrence) -> Array:
         """The yearly hazards of periods, if each has a level."""
@@ -184,12 +204,18 @@ class FittedTail:
         signed = self.margin.sign * levels
         self.margin.check(signed)
         band = self._hazard_band(signed, how)
-        if np.any(band[0][np.isfinite(signed)] == 0):
+        return self._periods(levels, band, rule, how).set_axis(self.rows.index)
+
+    def _periods(
+        self, levels: Array, band: Array, rule: Recurrence, how: Uncertainty
+    ) -> pd.DataFrame:
+        """The table of periods, from the levels' hazards with their limits."""
+        if np.any(band[0][np.isfinite(levels)] == 0):
             outcome = "Its period is infinite: go by the lower limit."
             warn(self.margin.beyond_end(outcome), ExtrapolationWarning)
         periods = rule.period(band[[0, 2, 1]])
         periods[1] = np.minimum(periods[0], periods[1])
-        table = pd.DataFrame(periods.T, self.rows.index, COLUMNS)
+        table = pd.DataFrame(periods.T, columns=COLUMNS)
         table.insert(0, "level", levels)
         table.attrs["method"] = how.method
         return table
@@ -212,17 +238,21 @@ class FittedTail:
             _widen(band, known, other.take(known)._hazard_band(signed[known], how))
         return band
 
-    def _crossing(self, level: float, hazard: float, how: Uncertainty, side: int) -> float:
-        """The yearly hazard at which a limit of one row's return level equals ``level``."""
+    def _crossing(
+        self, level: float, hazard: float, how: Uncertainty, side: int, years: Array = _ONE
+    ) -> float:
+        """The hazard at which a limit of the level equals ``level``, if the rows last so long."""
 
         def clearance(x: float) -> float:
             """Positive while the level is inside the band."""
-            limit = how.limits(self._level(np.exp([x])), [side]).item()
+            limit = how.limits(self._span(np.exp(x), years * self.per_year), [side]).item()
             if np.isnan(limit):
                 raise FloatingPointError
             return float(np.arctan(side * (limit - level) / unit))
 
-        unit = -np.diff(self.margin.level(np.array([0.1, 1.0]) / self.per_year)).item()
+        unit = np.mean(
+            -np.diff(self.margin.level(np.array([[0.1], [1.0]]) / self.per_year), axis=0)
+        )
         inner = float(np.clip(np.log(hazard), RAREST, COMMONEST))
         end, step = COMMONEST if side > 0 else RAREST, 0.5 * side
         try:
@@ -302,3 +332,34 @@ class FittedTail:
         if (other := self.cautious) and (known := hazards < other.span_reach(years)).any():
             _widen(band, known, bands(other, hazards[known]))
         return self._table(band, self.floor.max(), how)
+
+    @np.errstate(all="ignore")
+    def span_periods(
+        self, levels: Array, years: Array, rule: Recurrence, how: Uncertainty
+    ) -> pd.DataFrame:
+        """Invert :meth:`span_levels`: each limit is where that band meets the level."""
+
+        def band(tail: FittedTail, level: float) -> list[float]:
+            hazard = float(years @ np.broadcast_to(tail.hazards(level), len(years)))
+            if np.isinf(level):
+                return [hazard] * 3
+            if isinstance(how, Credible):
+                etas = tail.rows.etas(how.sample(tail.resample))
+                drawn = tail.margin_of(etas, tail.floor).hazard(level) @ years * tail.per_year
+                return np.quantile(drawn, [0.5, how.alpha / 2, 1 - how.alpha / 2]).tolist()
+            if isinstance(how, Delta) and hazard > 0:  # as in return_periods
+                slopes = tail.rows.slopes(
+                    lambda eta, at: tail.margin_of(eta, tail.floor).hazard(level), tail.joined
+                )
+                error = standard_errors(slopes @ years[:, None] * tail.per_year, tail.joined.cov)
+                return (
+                    hazard * np.exp(critical(how.alpha, how.freedom) * error / hazard * [0, -1, 1])
+                ).tolist()
+            return [hazard, *(tail._crossing(level, hazard, how, side, years) for side in (-1, 1))]
+
+        signed = self.margin.sign * levels
+        found = np.transpose([band(self, level) for level in signed])
+        how.watch(found[1:][np.isnan(found[1:])], "some periods")
+        if (other := self.cautious) and (known := signed > other.floor.max()).any():
+            _widen(found, known, np.transpose([band(other, level) for level in signed[known]]))
+        return self._periods(levels, found, rule, how)

@@ -145,11 +145,6 @@ class JointEvents(Results):
             )
         return Event(passed, given)
 
-    @property
-    def _signs(self) -> Sequence[float] | Array:
-        """For each response, 1 if its upper tail is the extreme one and -1 if its lower."""
-        raise NotImplementedError
-
     def joint_sf(
         self,
         points: Any,

@@ -2,17 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._typing import Array
-from ..errors import DataError
+from .. import plots
+from .._typing import Array, Figure
+from ..errors import DataError, KeywordError, by_variable, check_alpha, check_count, held_warnings
+from ..formula.containers import as_frame
 from ..formula.keywords import read_numbers
+from ..inference.uncertainty.methods import COLUMNS
 from ..inference.uncertainty.workers import working
-from ..series.recurrence import Recurrence
+from ..series.recurrence import ANNUAL, Recurrence
+from .backtest import backtest
 from .base import Results
+from .history import Hazards, History
+from .plausibility import Extent
 from .records import stack
+from .report import Tables, yearly_section
+
+#: The arguments of ``fit`` that concern only the errors, and that a refit does without.
+_ERRORS = ("groups", "cov_type", "cov_kwds")
+MAX_FOLDS = 1000
 
 
 class Levels(Results):
@@ -20,6 +36,9 @@ class Levels(Results):
 
     ``choice`` is the ``Recurrence``, ``alpha``, the method and its options.
     """
+
+    #: Whether the level to design by is the predictive one.
+    _predictive = False
 
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         raise NotImplementedError
@@ -34,6 +53,13 @@ class Levels(Results):
             "upper limit of return_level."
         )
 
+    def _univariate(self, j: int) -> Levels:
+        """A response's own fit, if that is made apart from the dependence."""
+        raise NotImplementedError
+
+    def _each(self, ask: Callable[[Levels, int], list[Any]]) -> list[Any]:
+        return by_variable(lambda j: ask(self._univariate(j), j)[0], self.model.data.names)
+
     def _read_levels(self, levels: Any) -> Array:
         """A row of levels for each response."""
         if len(self.model.data.names) == 1:
@@ -42,7 +68,191 @@ class Levels(Results):
 
     def _by_response(self, tables: list[pd.DataFrame], newdata: Any = None) -> pd.DataFrame:
         table = stack("response", self.model.data.names, tables, keep_index=True)
+        if notes := [note for own in tables for note in own.attrs.get("notes", ())]:
+            table.attrs = tables[0].attrs | {"notes": list(dict.fromkeys(notes))}
         return table.reset_index(drop=True) if newdata is None and not self._covariates else table
+
+    # The record's own years
+
+    def _history(self) -> History:
+        model = self.model
+        found = History.of(model._record, model._exposure, self._signs, model._rows_a_year())
+        groups = getattr(model, "_groups", None)
+        if groups is not None and len(groups.codes) == len(found.year) == found.year.max() + 1:
+            return replace(found, period=groups.codes)  # pooled yearly extremes
+        return found
+
+    def _yearly_hazards(
+        self, predictive: Recurrence | None, levels: Array, newdata: pd.DataFrame | None
+    ) -> Array:
+        """The fit's ``Hazards`` or, given a meaning of the period, those of its design values."""
+        found = []
+        for j, (res, tail) in enumerate(self._own_tails(newdata)):
+            own = np.fmax(levels[..., j], tail.floor)
+            found.append(np.array(tail.hazards(own)))
+            if predictive is not None:
+                tail.make_predictive(found[-1][0], own[0], predictive, *res._plausible(tail.joined))
+        return np.stack(found, axis=-1)
+
+    def _refitted(self, predictive: Recurrence | None, rows: Array) -> tuple[Hazards, bool]:
+        """Make the same fit to some rows of the history."""
+        options = self._call.repeatable(*_ERRORS)
+        options |= {"rng": 0} if options.get("method") == "bayes" else {}
+        model: Any = self.model._again(rows)
+        res = model.fit(**options)
+        return partial(res._yearly_hazards, predictive), res.converged
+
+    @cached_property
+    def _extents(self) -> list[Extent]:
+        with held_warnings():  # the answer gives them itself
+            history, passages = self._history(), None
+            with suppress(DataError):
+                hazards = partial(self._yearly_hazards, ANNUAL if self._predictive else None)
+                passages = history.passages(hazards) if self.converged else None
+        return Extent.of(history, passages)
+
+    def _checked(self, tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+        """Hold each response's table of levels, or of periods, against the record."""
+
+        def check(j: int) -> None:
+            table, extent = tables[j], self._extents[j]
+            if "period" not in table:
+                return extent.check(table, table["estimate"].to_numpy())
+            levels = np.transpose([table[name].to_numpy() for name in COLUMNS if name in table])
+            return extent.check(table, table["period"].to_numpy(), levels)
+
+        by_variable(check, self.model.data.names)
+        return tables
+
+    def _level_notes(self) -> list[str]:
+        with held_warnings(), suppress(DataError):  # the fit may have no levels
+            notes = [extent.refutation for extent in self._extents if extent.refutation]
+            with suppress(DataError):  # they may depend on covariates
+                bounds = np.array([[extent.bound for extent in self._extents]])
+                rule = ANNUAL if self._predictive else None
+                far = self._yearly_hazards(rule, bounds, None)[0] > ANNUAL.hazard(100)
+                notes += [self._extents[j].far("The 100-year level") for j in np.flatnonzero(far)]
+            return notes
+        return []
+
+    def backtest(
+        self,
+        periods: Any = (5, 10, 20),
+        alpha: float = 0.05,
+        *,
+        folds: int = 5,
+        predictive: bool | None = None,
+        recurrence: str = "annual",
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Refit without some of the years, and count how often those pass the levels.
+
+        Every year is left out once. A refit makes the model's own choices anew, such as an
+        automatic threshold; only ``ACER`` keeps its order and its marker. Under covariates each row
+        is held against the level for its own values.
+
+        Parameters
+        ----------
+        periods : float or list of float
+            A record can test periods of up to about a fifth of its length.
+        alpha : float
+            If a level is right, the count falls outside the limits with this chance at most.
+        folds : int
+            The number of refits. Each lacks every ``folds``-th year.
+        predictive : bool, optional
+            Test :meth:`predictive_level`, and not :meth:`return_level`. That is the default for
+            ``AutoModel`` alone.
+        recurrence, n_jobs, progress
+            As for :meth:`return_level`.
+
+        Returns
+        -------
+        DataFrame
+            For each ``period``: the years ``expected`` and ``observed`` to pass its level; the
+            ``lower`` and ``upper`` count that a right level allows; and a ``verdict``. That is
+            ``"too short to tell"`` where twice the expected count would be allowed too.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> res.backtest([5, 50]).round(1)
+           period  expected  observed  lower  upper            verdict
+        0     5.0      13.0        14      6     21         consistent
+        1    50.0       1.3         2      0      4  too short to tell
+        """
+        years, alpha = (rule := Recurrence.of(recurrence)).read(periods), check_alpha(alpha)
+        folds = check_count("folds", folds, 2, MAX_FOLDS)
+        chosen = self._predictive if predictive is None else predictive
+        self._recall_doubts()
+        refit = partial(self._refitted, rule if chosen else None)
+        with working(n_jobs, progress):
+            tables = backtest(self._history(), refit, years, rule, folds, alpha)
+        return self._by_response(tables).reset_index(drop=True)
+
+    # The report
+
+    def _report_rows(self, newdata: Any) -> pd.DataFrame | None:
+        """The covariates at which a report gives its levels: by default, the record's last."""
+        if newdata is not None:
+            return as_frame(newdata, "newdata")
+        record = self.model._record
+        columns = record.covariates | {k: x for k, x in record.extra.items() if k == "threshold"}
+        return pd.DataFrame(columns).iloc[-1:] if columns else None
+
+    def _report_levels(self, periods: Array, rows: Any, *choice: Any) -> list[pd.DataFrame]:
+        alpha, method, options = choice
+        if method == "bootstrap" or (method is None and getattr(self, "method", "") == "lmoments"):
+            options = {"rng": 0} | options
+        return self._level_tables(periods, rows, ANNUAL, alpha, method, options)
+
+    def _report_tables(self, periods: Array, newdata: Any, *choice: Any) -> Tables:
+        rows = self._report_rows(newdata)
+        heading = f"Return levels, with {100 * (1 - choice[0]):g}% intervals"
+        heading += ", at the last row of the record" * (newdata is None and rows is not None)
+        try:
+            tables = self._checked(self._report_levels(periods, rows, *choice))
+        except DataError as error:
+            if isinstance(error, KeywordError) or newdata is not None or choice[1] is not None:
+                raise
+            return {heading: f"There are none. {error}"}
+        table = self._by_response(tables).reset_index(drop=True)
+        for name, column in list(({} if rows is None else rows).items())[::-1]:
+            shown = np.resize(column.to_numpy(object).repeat(len(periods)), len(table))
+            table.insert(0, name, shown, allow_duplicates=True)
+        return {heading: table}
+
+    def _report_panels(
+        self, periods: Array, newdata: Any, *choice: Any
+    ) -> list[Callable[..., Any]]:
+        panels = super()._report_panels(periods, newdata, *choice)
+        rows, names = self._report_rows(newdata), self.model.data.names
+        drawn = {getattr(panel, "func", panel).__name__ for panel in panels}
+        first = None if rows is None else rows.iloc[:1]
+        if "plot_contours" not in drawn and hasattr(self, "plot_contours"):
+            panels.append(partial(self.plot_contours, newdata=first))
+        if "plot_return_level" in drawn:
+            return panels
+
+        @cache
+        def tables() -> list[pd.DataFrame]:
+            years = np.geomspace(min(5, periods.min()), max(200, periods.max()), 6)
+            return self._report_levels(years, first, *choice)
+
+        def draw(j: int, ax: Any) -> Figure:
+            curves = [("Fitted", tables()[j])]
+            points = None if rows is not None else self._history().positions(j)
+            return plots.univariate.plot_return_level(curves, points, names[j], choice[0], ax)
+
+        return panels + [partial(draw, j) for j in range(len(names))]
+
+    def _report_data(self) -> str:
+        with suppress(DataError):  # the length of a year may not be known
+            return super()._report_data() + yearly_section(self._history().listed())
+        return super()._report_data()
+
+    # Levels and periods
 
     def return_level(
         self,
@@ -81,7 +291,9 @@ class Levels(Results):
         -------
         DataFrame
             ``period``, ``estimate``, ``lower`` and ``upper``, with the index of ``newdata``, after
-            ``response`` if there are several.
+            ``response`` if there are several. A level that the record refutes, that lies far beyond
+            the data or that crosses zero warns, and so does a period of over 50 times the record.
+            ``attrs["notes"]`` repeats these, and notes a period of over five times the record.
 
         Examples
         --------
@@ -94,7 +306,7 @@ class Levels(Results):
         """
         rule = Recurrence.of(recurrence)
         tables = self._level_tables(rule.read(periods), newdata, rule, alpha, method, options)
-        return self._by_response(tables, newdata)
+        return self._by_response(self._checked(tables), newdata)
 
     def predictive_level(
         self,
@@ -127,12 +339,19 @@ class Levels(Results):
         0    10.0      4.32
         1   100.0      4.79
         """
-        years, tables = (rule := Recurrence.of(recurrence)).read(periods), []
+        years = (rule := Recurrence.of(recurrence)).read(periods)
+        with working(n_jobs, progress):
+            tables = self._predictive_tables(years, newdata, rule)
+        return self._by_response(self._checked(tables), newdata)
+
+    def _predictive_tables(
+        self, periods: Array, newdata: Any, rule: Recurrence
+    ) -> list[pd.DataFrame]:
+        tables = []
         for res, tail in self._own_tails(newdata):
-            each, own = tail.each(years)
-            with working(n_jobs, progress):
-                tables.append(each.predictive_levels(own, rule, *res._plausible(tail.joined)))
-        return self._by_response(tables, newdata)
+            each, own = tail.each(periods)
+            tables.append(each.predictive_levels(own, rule, *res._plausible(tail.joined)))
+        return tables
 
     def return_period(
         self,
@@ -167,26 +386,21 @@ class Levels(Results):
         tables = self._period_tables(
             levels, newdata, Recurrence.of(recurrence), alpha, method, options
         )
-        return self._by_response(tables, newdata)
+        return self._by_response(self._checked(tables), newdata)
 
 
 class MarginalLevels(Levels):
     """The levels of margins that are fitted apart from the dependence, as univariate models."""
 
-    def _univariate(self, j: int) -> Levels:
-        raise NotImplementedError
-
     def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         self._chosen_rows(newdata, "The return level")
-        fits = map(self._univariate, range(len(self.model.data.names)))
-        return [fit._level_tables(periods, newdata, *choice)[0] for fit in fits]
+        return self._each(lambda fit, _: fit._level_tables(periods, newdata, *choice))
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         self._chosen_rows(newdata, "The return period")
-        columns = enumerate(self._read_levels(levels))
-        return [self._univariate(j)._period_tables(own, newdata, *choice)[0] for j, own in columns]
+        own = self._read_levels(levels)
+        return self._each(lambda fit, j: fit._period_tables(own[j], newdata, *choice))
 
     def _own_tails(self, newdata: Any) -> list[tuple[Any, Any]]:
         self._chosen_rows(newdata, "The level")
-        fits = map(self._univariate, range(len(self.model.data.names)))
-        return [x for fit in fits for x in fit._own_tails(newdata)]
+        return self._each(lambda fit, _: fit._own_tails(newdata))

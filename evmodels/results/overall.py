@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array
+from ..distributions.margins import falls_short
 from ..errors import (
     DataError,
     DataWarning,
@@ -46,9 +48,9 @@ def read_groups(by: Any, record: ModelData, times: pd.Index | None) -> pd.Series
     else:
         labels = read_labels(by, record, "by", ", or with a time index 'month' or 'season'")
     check_limit("The number of groups", len(labels.cat.categories), MAX_GROUPS, "Join some.")
-    if ALL in labels.cat.categories or labels.name in ("period", *COLUMNS):
+    if ALL in labels.cat.categories or labels.name in COLUMNS:
         raise DataError(
-            f"The table uses the label {ALL!r} and the names period, {listing(COLUMNS)}. Rename "
+            f"The table uses the label {ALL!r} and the names {listing(COLUMNS)}. Rename "
             f"{labels.name!r} or its group."
         )
     return labels
@@ -81,52 +83,94 @@ def check_groups(name: Any, codes: Array, seen: Array, expected: Array, what: st
         )
 
 
-def level_table(
-    spans: Sequence[Span],
-    groups: pd.Series | None,
-    size: int,
-    periods: Array,
-    rule: Recurrence,
-    how: Uncertainty,
-) -> pd.DataFrame:
-    """Return the levels of each group, and then of all. Those short of a threshold are NaN.
+@dataclass(frozen=True)
+class Overall:
+    """A record of ``size`` rows, in groups or whole.
 
     The first of ``spans`` gives the estimates and the last the limits.
     """
-    masks = {ALL: np.ones(size, dtype=bool)}
-    if groups is not None:
-        codes = groups.cat.codes.to_numpy()
-        masks = {label: codes == i for i, label in enumerate(groups.cat.categories)} | masks
-    hazards, tables, short = rule.hazard(periods), [], []
-    for label, mask in masks.items():
-        table = pd.DataFrame({"period": periods} | dict.fromkeys(COLUMNS, np.nan))
-        tail, years = spans[0](mask)
-        most = tail.span_reach(years) if years.any() else 0.0
-        if (found := hazards <= most).any():
-            last = tail if len(spans) == 1 else spans[-1](mask)[0]
-            band = last.span_levels(hazards[found], years, how).to_numpy(copy=True)
-            if last is not tail:
-                band[:, 0] = tail.span_levels(hazards[found], years, NoLimits(how.alpha))[
-                    "estimate"
-                ]
-                band[:, 1], band[:, 2] = band[:, :2].min(axis=1), band[:, ::2].max(axis=1)
-            table.loc[found, COLUMNS] = band
-        if not found.all() and groups is None:
-            raise DataError(
-                f"A return period of {periods.min():g} has no level beyond the highest threshold, "
-                f"whose own period is {rule.period(most):.4g} years. Ask for a longer one, or fit "
-                "with a less extreme threshold."
-            )
-        short += [label] * (not found.all())
-        if groups is not None:
-            table.insert(0, groups.name, pd.Series([label] * len(table), dtype=object))
-        tables.append(table)
-    if short:
-        warn(
-            f"Some levels of {listing(short)} lie short of the threshold, where the model says "
-            "nothing, and are NaN. Ask for longer periods, or fit with a less extreme threshold.",
-            ExtrapolationWarning,
+
+    spans: Sequence[Span]
+    groups: pd.Series | None
+    size: int
+    rule: Recurrence
+    how: Uncertainty
+
+    def levels(self, periods: Array) -> pd.DataFrame:
+        """Return the levels of each group, and then of all. Those short of a threshold are NaN."""
+        hazards = self.rule.hazard(periods)
+
+        def known(tail: FittedTail, years: Array) -> Array:
+            most = tail.span_reach(years) if years.any() else 0.0
+            if self.groups is None and hazards.max() > most:
+                raise DataError(
+                    f"A return period of {periods.min():g} has no level beyond the highest "
+                    f"threshold, whose own period is {self.rule.period(most):.4g} years. Ask for a "
+                    "longer one, or fit with a less extreme threshold."
+                )
+            return hazards <= most
+
+        return self._table(
+            "period",
+            periods,
+            known,
+            lambda x, at, years, how: x.span_levels(hazards[at], years, how),
         )
-    table = pd.concat(tables, ignore_index=True)
-    table.attrs["method"] = how.method
-    return table
+
+    def periods(self, levels: Array) -> pd.DataFrame:
+        """Return the periods of some levels in the same way."""
+
+        def known(tail: FittedTail, years: Array) -> Array:
+            signed, highest = tail.margin.sign * levels, tail.floor.max()
+            short = falls_short(signed, highest) | (not years.any())
+            if self.groups is None and short.any():
+                raise DataError(
+                    f"The level {levels[short][0]:g} does not pass the highest threshold, "
+                    f"{tail.margin.sign * highest:g}, and the model says nothing there. Give a "
+                    "more extreme level, or fit with a less extreme threshold."
+                )
+            return ~short
+
+        def answer(tail: FittedTail, at: Array, years: Array, how: Uncertainty) -> pd.DataFrame:
+            return tail.span_periods(levels[at], years, self.rule, how)
+
+        return self._table("level", levels, known, answer)
+
+    def _table(
+        self,
+        name: str,
+        asked: Array,
+        known: Callable[[FittedTail, Array], Array],
+        answer: Callable[[FittedTail, Array, Array, Uncertainty], pd.DataFrame],
+    ) -> pd.DataFrame:
+        masks, groups = {ALL: np.ones(self.size, dtype=bool)}, self.groups
+        if groups is not None:
+            if groups.name == name:
+                raise DataError(f"The table uses the name {name!r}. Rename the groups.")
+            codes = groups.cat.codes.to_numpy()
+            masks = {label: codes == i for i, label in enumerate(groups.cat.categories)} | masks
+        tables, short = [], []
+        for label, mask in masks.items():
+            table = pd.DataFrame({name: asked} | dict.fromkeys(COLUMNS, np.nan))
+            tail, years = self.spans[0](mask)
+            if (found := known(tail, years)).any():
+                last = tail if len(self.spans) == 1 else self.spans[-1](mask)[0]
+                band = answer(last, found, years, self.how)[COLUMNS].to_numpy(copy=True)
+                if last is not tail:
+                    band[:, 0] = answer(tail, found, years, NoLimits(self.how.alpha))["estimate"]
+                    band[:, 1], band[:, 2] = band[:, :2].min(axis=1), band[:, ::2].max(axis=1)
+                table.loc[found, COLUMNS] = band
+            short += [label] * (not found.all())
+            if groups is not None:
+                table.insert(0, groups.name, pd.Series([label] * len(table), dtype=object))
+            tables.append(table)
+        if short:
+            warn(
+                f"Some levels of {listing(short)} lie short of the threshold, where the model says "
+                "nothing, and their rows are NaN. Ask for rarer ones, or fit with a less extreme "
+                "threshold.",
+                ExtrapolationWarning,
+            )
+        table = pd.concat(tables, ignore_index=True)
+        table.attrs["method"] = self.how.method
+        return table

@@ -20,6 +20,7 @@ from ..inference.posterior.proposal import effective
 from ..inference.posterior.target import is_dependence
 from ..inference.uncertainty import Credible
 from ..inference.uncertainty.profile import Joined
+from ..inference.uncertainty.workers import WORKERS
 from .summary import number
 
 #: Draws are poor if worth fewer than this, or than half of their number, or if R-hat is over this.
@@ -104,7 +105,7 @@ class Bayesian:
                     )
 
     def _credible(self, alpha: float, method: str, options: dict[str, Any]) -> Credible:
-        if method != "posterior" or options:
+        if method != "posterior" or options.keys() - WORKERS:
             raise DataError(
                 "The intervals of a Bayesian fit come from its draws. Leave out method and its "
                 "options, or fit with method='mle'."

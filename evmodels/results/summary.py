@@ -19,6 +19,8 @@ from statsmodels.iolib.table import SimpleTable
 from ..distributions.margins import Margin
 
 _WIDTH = 78
+#: A column with a longer cell than this holds sentences.
+_WORDS = 60
 _NUMBER = re.compile(r"-(\d+\.?\d*(e[-+]\d+)?|inf)")
 _LATEX = str.maketrans(
     {c: "\\" + c for c in "&%$#_{}"}
@@ -94,9 +96,13 @@ class Table(SimpleTable):
         lines = ['<table class="simpletable">']
         if self._caption:
             lines.append(f"<caption>{html.escape(self._caption)}</caption>")
+        wordy = (max(map(len, column)) > _WORDS for column in zip(*self._rows, strict=True))
+        styles = [' class="words"' * words for words in wordy]
         for i, row in enumerate(self._rows):
             tags = ["th" if a == "l" or (self._header and i == 0) else "td" for a in self._aligns]
-            cells = (f"<{t}>{html.escape(c)}</{t}>" for t, c in zip(tags, row, strict=True))
+            cells = (
+                f"<{t}{s}>{html.escape(c)}</{t}>" for t, s, c in zip(tags, styles, row, strict=True)
+            )
             lines.append(f"<tr>{''.join(cells)}</tr>")
         return "\n".join([*lines, "</table>"])
 
@@ -109,6 +115,12 @@ class Table(SimpleTable):
         if self._caption:
             lines.insert(0, rf"\textbf{{{self._caption.translate(_LATEX)}}}\par")
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+
+def table_of(frame: pd.DataFrame) -> Table:
+    """Lay out a frame with its index, whose name heads the first column."""
+    rows = [[number(frame.index.name), *map(str, frame.columns)]]
+    return Table(rows + [[number(cell) for cell in row] for row in frame.itertuples()], True)
 
 
 class Summary(summary.Summary):
@@ -135,10 +147,7 @@ class Summary(summary.Summary):
         half = (len(cells) + 1) // 2
         top = [a + b for a, b in zip_longest(cells[:half], cells[half:], fillvalue=["", ""])]
         self.tables = [Table(top, False, title)]
-        for frame in tables:
-            rows = [[number(frame.index.name), *map(str, frame.columns)]]
-            rows += [[number(cell) for cell in row] for row in frame.itertuples()]
-            self.tables.append(Table(rows, True))
+        self.tables += map(table_of, tables)
         self.notes = [f"[{i}] {note}" for i, note in enumerate(notes, 1)]
         self.extra_txt = "\n".join(["Notes:", *self.notes]) if notes else None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -38,6 +39,7 @@ from .attribution import Attribution
 from .fitted_tail import FittedTail
 from .levels import Levels
 from .likelihood import LikelihoodResults
+from .report import Tables
 
 _MOST_CURVES = 6
 
@@ -55,7 +57,7 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
 
     def _diagnose(self) -> None:
         super()._diagnose()
-        for doubt in [] if self.model._replica else self.model._tie_doubts:
+        for doubt in [] if self.model._replica else self.model._data_doubts:
             self._caveat(doubt, DataWarning)
 
     def _flag_shapes(self) -> None:
@@ -186,6 +188,10 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
 
     # Levels
 
+    @property
+    def _signs(self) -> list[float]:
+        return [self.model._sign]
+
     def _tail(self, newdata: Any, what: str) -> FittedTail:
         """The fitted tail at ``newdata``, which must be given if the tail depends on any column."""
         return self._tail_at(self._chosen_rows(newdata, what))
@@ -281,6 +287,7 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
                 f"{-np.expm1(-most):.3g}. Ask for less, or fit with a less extreme threshold."
             )
         table = tail.span_levels(hazards, shares, how)
+        self._extents[0].check(table, span / hazards, table.to_numpy())
         table.insert(0, "years", span)
         table.insert(0, "risk", risks)
         return table
@@ -331,15 +338,53 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         3    SON      83.0
         4    all      90.0
         """
+        years = Recurrence.of(recurrence).read(periods)
+        table = self._overall(by, recurrence, alpha, method, options).levels(years)
+        return self._checked([table])[0]
+
+    def overall_period(
+        self,
+        levels: Any,
+        by: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        recurrence: str = "annual",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Return the periods of some levels, such as a deck's height, in the year as a whole.
+
+        This is the inverse of :meth:`overall_level`, whose other arguments it shares.
+
+        Returns
+        -------
+        DataFrame
+            ``level``, ``estimate``, ``lower`` and ``upper``, after any groups. The limits are the
+            periods at which those of :meth:`overall_level` meet the level.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV.from_formula("sealevel ~ soi", evm.datasets.load("fremantle")).fit()
+        >>> res.overall_period(1.8).round(1)
+           level  estimate  lower  upper
+        0    1.8      22.4   10.5   57.5
+        """
+        values = self._read_levels(levels)[0]
+        table = self._overall(by, recurrence, alpha, method, options).periods(values)
+        self._extents[0].check(table, table["estimate"].to_numpy()[-len(values) :])
+        return table
+
+    def _overall(self, by: Any, recurrence: str, *choice: Any) -> overall.Overall:
         rule, record = Recurrence.of(recurrence), self.model._record
-        years, how = rule.read(periods), self._level_uncertainty(alpha, method, options)
+        how = self._level_uncertainty(*choice)
         groups = None if by is None else overall.read_groups(by, record, self.model._exposure.times)
         self._recall_doubts()
         self._check_record(groups)
         weights = self.model._exposure.weights(record.nobs) / self.model._rows_a_year()
         relaxed = self if isinstance(how, Draws) else self._undersmoothed()
         spans = [partial(res._span, weights) for res in dict.fromkeys([self, relaxed])]
-        return overall.level_table(spans, groups, record.nobs, years, rule, how)
+        return overall.Overall(spans, groups, record.nobs, rule, how)
 
     def _check_record(self, groups: pd.Series | None) -> None:
         """Warn of what the record says against levels over its rows, or over groups of them."""
@@ -395,7 +440,7 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         if periods is None:
             first = min(2.5, tail.hazards(tail.floor).min() / 2)
             periods = rule.period(np.geomspace(first, min(first / 10, 1 / 999.5), 18))
-        table = self.return_level(periods, newdata, alpha, method, recurrence=recurrence, **options)
+        table = self._level_tables(rule.read(periods), newdata, rule, alpha, method, options)[0]
         labels = ["Fitted"]
         if newdata is not None:
             rows = as_frame(newdata, "newdata").to_dict("records")
@@ -414,6 +459,14 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         return plots.univariate.plot_return_level(
             curves, points, self.model.data.names[0], alpha, ax
         )
+
+    def _report_tables(self, periods: Array, newdata: Any, *choice: Any) -> Tables:
+        tables = super()._report_tables(periods, newdata, *choice)
+        if self.model._varies and newdata is None:
+            with suppress(DataError):
+                heading = "Return levels of the record as a whole, with its covariates as they came"
+                tables[heading] = self.overall_level(periods, None, *choice[:2], **choice[2])
+        return tables
 
     def _panels(self) -> list[Callable[..., Any]]:
         if any(not predictor.design.constant for predictor in self.model.predictors):

@@ -166,7 +166,7 @@ class Exposure:
             "year_shares": np.bincount(stamps.year - stamps[0].year, shares).round(6).tolist(),
         }
 
-    def _tilt(self, passed: Array) -> float | None:
+    def tilt(self, passed: Array) -> float | None:
         """The rate of ``passed`` with each month's due, over the plain one; None if near 1."""
         if self.balance is None or not passed.any():
             return None
@@ -177,7 +177,7 @@ class Exposure:
         """Say if the blocks that are missing are those of rough seasons, or of calm ones."""
         if self.balance is None or np.ptp(self.balance) < 0.1:
             return []
-        if (ratio := self._tilt(upper > np.quantile(upper, 0.8))) is None:
+        if (ratio := self.tilt(upper > np.quantile(upper, 0.8))) is None:
             return []
         return [
             "The blocks cover some seasons better than others. Counted month by month, the most "
@@ -190,7 +190,7 @@ class Exposure:
 
         The remedy is in ``years``, or for a model that has no such keyword in ``rows`` a year.
         """
-        if not self.is_lopsided or (ratio := self._tilt(passed)) is None:
+        if not self.is_lopsided or (ratio := self.tilt(passed)) is None:
             return []
         assert self.months is not None
         years = self.months.sum()

@@ -90,7 +90,7 @@ MODELS = {
 CASES = [
     Case(
         name,
-        1 if issubclass(model, (UnivariateModel, evm.ACER)) else 2,
+        1 if issubclass(model, (UnivariateModel, evm.ACER, evm.AutoModel)) else 2,
         OPTIONS.get(name, {}),
         issubclass(model, LikelihoodModel),
     )

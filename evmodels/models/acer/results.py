@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,10 @@ from ...errors import DataError, check_between
 from ...inference.uncertainty import Uncertainty
 from ...inference.uncertainty.bootstrap import generator
 from ...inference.uncertainty.methods import COLUMNS
+from ...results.history import Hazards, History
 from ...results.levels import Levels
 from ...results.probability_plots import ProbabilityPlots
-from ...series.recurrence import Recurrence
+from ...series.recurrence import ANNUAL, Recurrence
 from .arguments import as_vector
 from .diagnostics import ACERDiagnostics
 from .estimates import ACEREstimates
@@ -62,6 +64,34 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
             periods = choice[0].period(self._fit.hazards(j, signed, how)[[0, 2, 1]])
             tables.append(_after("level", own, pd.DataFrame(periods.T, columns=COLUMNS)))
         return tables
+
+    def _history(self) -> History:
+        """A row for each block's extreme, and one for its least value that stands for no time."""
+        layout, found = self._fit.layout, self._fit.layout.survey
+        values = np.vstack([found.highest, found.lowest])
+        spans = np.r_[found.kept, 0 * found.kept] / layout.trials()
+        year = np.tile(np.arange(len(found.kept)), 2)
+        period = np.searchsorted(layout.units, layout.blocks[year], "right") - 1
+        floors, spans = np.broadcast_arrays(-np.inf, spans[:, None] + 0 * values)
+        rest = np.nan_to_num(spans), year, period, layout.block_labels[year]
+        return History(layout.names, layout.record.signs, values, floors, *rest)
+
+    def _yearly_hazards(
+        self, predictive: Any, levels: Array, newdata: Any, coef: Array | None = None
+    ) -> Array:
+        if predictive is not None:
+            self._own_tails(newdata)  # which says that there is no such level
+        margins = (self._fit.yearly(j, coef) for j in range(levels.shape[-1]))
+        found = [margin.hazard(levels[..., j].ravel()) for j, margin in enumerate(margins)]
+        return np.stack(found, axis=-1).reshape(levels.shape)
+
+    def _refitted(self, predictive: Any, rows: Array) -> tuple[Hazards, bool]:
+        """The counts of the other blocks are fitted, so data on disk are not read again."""
+        occupied = self._fit.tails[0].occupied
+        times = np.isin(np.flatnonzero(occupied), self._history().period[rows])
+        if not len(coef := self._fit.refit(times[None].astype(float))):
+            raise DataError("Too few events are left.")
+        return partial(self._yearly_hazards, predictive, coef=coef), True
 
     def fitted_rates(
         self, levels: Any, *, alpha: float = 0.05, method: str = "envelope", **options: Any
@@ -203,8 +233,7 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         shortest = max(1.001 * rule.period(self._fit.yearly(j).most), 0.3 if rule.mean else 1.05)
         years = np.geomspace(shortest, max(1000, 10 * observed[0, 0]), 80)
         years = years if periods is None else np.sort(rule.read(periods))
-        levels = self.return_level(years, newdata, alpha, method, recurrence=recurrence, **options)
-        levels = levels.iloc[j * len(years) : (j + 1) * len(years)]
+        levels = self._level_tables(years, newdata, rule, alpha, method, options)[j]
         points = pd.DataFrame(observed.T[observed[0] >= years[0]], columns=["period", "observed"])
         return plots.univariate.plot_return_level(
             [("Fitted", levels)], points, margin.curves.name, alpha, ax
@@ -217,11 +246,14 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
             panels += [self.plot_marker, self.plot_return_level]
         return [*panels, self.plot_pp, self.plot_qq]
 
+    def _usual_levels(self, periods: list[float], alpha: float) -> list[pd.DataFrame]:
+        return self._level_tables(np.array(periods), None, ANNUAL, alpha, None, {})
+
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         tables = super()._tables(alpha)
         if self.converged:
             with suppress(DataError):  # the length of a year is not known, or is very short
-                levels = self.return_level([10, 100], alpha=alpha)
+                levels = self._by_response(self._usual_levels([10, 100], alpha))
                 labels = levels.pop("period").map("{:g}-year".format)
                 if "response" in levels:
                     labels = levels.pop("response") + ", " + labels
@@ -238,7 +270,7 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
                 refit = self._fit.from_marker(j, marker)
                 other = refit.level(0, refit.yearly(0).log_rates(np.array([100.0])))
                 level = other.report(other.estimate[None]).item()
-                own = self.return_level(100).iloc[j]
+                own = self._usual_levels([100], 0.05)[j].iloc[0]
                 if not own["lower"] <= level <= own["upper"]:
                     notes.append(
                         f"From the tail marker {curves.sign * marker:.4g}, the 100-year level of "

@@ -54,25 +54,26 @@ class BivariatePOTResults(FamilyResults, PairResults):
         if self.model.run is None:
             return self._of_rows(super()._level_tables(periods, newdata, *choice))
         self._chosen_rows(newdata, "The return level")
-        return [self._univariate(j)._level_tables(periods, newdata, *choice)[0] for j in (0, 1)]
+        return self._each(lambda fit, _: fit._level_tables(periods, newdata, *choice))
 
     def _own_tails(self, newdata: Any) -> list[Any]:
         if self.model.run is None:
             return self._of_rows(super()._own_tails(newdata))
         self._chosen_rows(newdata, "The level")
-        return [x for j in (0, 1) for x in self._univariate(j)._own_tails(newdata)]
+        return self._each(lambda fit, _: fit._own_tails(newdata))
 
     def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
         if self.model.run is None:
             return self._of_rows(super()._period_tables(levels, newdata, *choice))
         points, rows, _ = self._at_points(levels, newdata)
-        tables = []
-        for j, fit in enumerate(map(self._univariate, (0, 1))):
+
+        def periods(fit: Any, j: int) -> list[pd.DataFrame]:
             tail = fit._tail(rows.newdata, "The return period")
             tail = tail.take(np.arange(len(points)) % len(tail.rows))
             how = fit._level_uncertainty(*choice[1:])
-            tables.append(tail.return_periods(points[:, j], choice[0], how).set_axis(rows.index))
-        return tables
+            return [tail.return_periods(points[:, j], choice[0], how).set_axis(rows.index)]
+
+        return self._each(periods)
 
     def _of_rows(self, tables: list[Any]) -> list[Any]:
         """Pass on each response's own answers, which count rows, with any warning against that."""

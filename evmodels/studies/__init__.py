@@ -1,0 +1,1 @@
+"""Whole analyses, which make the choices that the models leave to the user."""

@@ -1,0 +1,146 @@
+"""What an automatic fit finds in its record: the yearly extremes, the storms and which to fit."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..._typing import Array
+from ...base.model import Model
+from ...errors import DataError
+from ...formula.labels import known_labels, names_time
+from ...results.history import History
+from ...series.sampling import dates_of, is_time_index
+from ...series.storms import Runs
+from . import choice
+from .choice import Choice
+
+#: A year counts as whole from this coverage, and a fit needs so many years, or so many storms.
+WHOLE, FEWEST_YEARS, FEWEST_STORMS = 0.8, 5, 10
+#: With fewer rows a year than this, a record does not show its storms.
+_FINE = 180
+#: Storms flock together if this share of years, more than by chance, have no fitted one.
+_CALM = 0.25
+
+
+class RecordModel(Model):
+    """The constructor sets ``data``, the exposure and the attributes below."""
+
+    kind: str | None
+    run: object
+    extreme: str
+    _sign: float
+    #: Whether the rows are the peaks of storms, and whether they are the extremes of blocks.
+    _of_peaks: bool
+    _of_blocks: bool
+    _other_remedy = ", or the observed time as years"
+
+    @property
+    def _yearly(self) -> bool:
+        return self._of_blocks and self._exposure.per_year == 1
+
+    @cached_property
+    def _history(self) -> History:
+        return History.of(self.data, self._exposure, [self._sign], self._rows_a_year())
+
+    @cached_property
+    def _year_of_rows(self) -> Array:
+        """From the times or a column of years; or else counted from 1."""
+        times = self._exposure.times
+        if times is not None and is_time_index(times) and not times.hasnans:
+            return dates_of(times).year.to_numpy()
+        labels = [x for name, x in known_labels(self.data).items() if names_time(name)]
+        for column in [*labels, self.data.index] if self._yearly else []:
+            if getattr(column.dtype, "kind", "") in "iuf":
+                years = column.to_numpy(float, na_value=np.nan)
+                if np.all((years >= 1000) & (years < 3000)):
+                    return years if np.any(years % 1) else years.astype(int)
+        return (np.flatnonzero(self.data.kept) // self._rows_a_year()).astype(int) + 1
+
+    @cached_property
+    def _years(self) -> pd.DataFrame:
+        """The ``year``, signed ``extreme`` and ``coverage`` of every year that has a value."""
+        history = self._history
+        first = np.unique(history.year, return_index=True)[1]
+        durations = self._exposure.durations
+        spans = history.spans[:, 0] * (1 if durations is None else durations)
+        events = self._of_peaks or getattr(self._exposure.observed, "kind", "") == "events"
+        coverage = np.ones(len(first)) if events else np.bincount(history.year, spans)
+        columns = {"year": self._year_of_rows[first], "extreme": history.extremes[:, 0]}
+        return pd.DataFrame(columns | {"coverage": coverage})
+
+    @property
+    def _whole_years(self) -> pd.DataFrame:
+        return self._years[self._years["coverage"] >= WHOLE]
+
+    def _peaks(self) -> Array:
+        """The row of every storm's peak."""
+        if self._of_peaks:
+            return np.arange(self.data.nobs)
+        clock = self._exposure.storm_clock()
+        run = self.run
+        if run is None:
+            steps = int(np.ceil(self._rows_a_year() / 365.25 * 2))
+            run = 0 if clock.repeats else steps if clock.sampling is None else choice.RUN
+        heights = self._history.values[clock.order, 0]
+        return clock.order[Runs.of(clock, run).summits(np.arange(len(heights)), heights)]
+
+    def _choose(self) -> Choice:
+        """Fit the storms where the record shows independent ones, and else the yearly extremes."""
+        word = f"yearly {self.extreme}ima"
+        if self._yearly:
+            return self._by_years(f"The rows are {word}, and a GEV was fitted to them.")
+        why = "its rows are too far apart to show its storms"
+        events = self._of_peaks or getattr(self._exposure.observed, "kind", "") == "events"
+        if events or self.run is not None or (self._rows_a_year() > _FINE and not self._of_blocks):
+            found, why = self._by_storms(events or self.run is not None)
+            if found is not None:
+                return found
+        partial = self._years.loc[self._years["coverage"] < WHOLE, "year"].tolist()
+        return self._by_years(
+            f"A GEV was fitted to the record's {word}, as {why}."
+            + f" Years with under {WHOLE:.0%} of their values were left out: {partial}."
+            * bool(partial)
+        )
+
+    def _by_years(self, why: str) -> Choice:
+        maxima = self._whole_years["extreme"].to_numpy()
+        if len(maxima) < FEWEST_YEARS or len(np.unique(maxima)) < 3:
+            raise DataError(
+                f"Too few years: {self.data.names[0]!r} has {len(maxima)} whole ones, with "
+                f"{len(np.unique(maxima))} different extremes, and a fit needs {FEWEST_YEARS} with "
+                "3. Give a longer record, or one of daily or finer values."
+            )
+        return choice.of_years(maxima, self.kind, why)
+
+    def _by_storms(self, given: bool) -> tuple[Choice | None, str]:
+        """The choice for the storms, or why there is none. They may be ``given`` by the user."""
+        rows, years = self._peaks(), self.data.nobs / self._rows_a_year()
+        peaks = self._history.values[rows, 0]
+        if len(peaks) <= max(FEWEST_STORMS, (not given) * choice.FEWEST_GUIDING * years):
+            return None, f"it has only {len(peaks) / years:.2g} separate peaks a year"
+        if np.ptp(peaks) == 0 or np.mean(peaks == peaks.max()) * len(peaks) > max(years, 3):
+            return None, "most of its greatest peaks are equal"
+        passed = np.zeros(self.data.nobs, dtype=bool)
+        passed[rows] = peaks > choice.highest(peaks, choice.FITTED * years, years).origin
+        tilt = self._exposure.tilt(passed) if self._exposure.is_lopsided else None
+        apart = (
+            f"more than {self.run or choice.RUN} apart" if not self._of_peaks else "in the table"
+        )
+        why = (
+            f"A generalised Pareto tail was fitted to the greatest of the storms {apart}, up to "
+            f"about {choice.FITTED} a year. They say more than the yearly extremes alone."
+        )
+        if tilt is not None:
+            why += (
+                " The record covers some seasons better than others, so for its storms it counts "
+                f"as {years / tilt:.3g} years."
+            )
+        found = choice.of_storms(peaks, years / (tilt or 1), self.kind, why)
+        tops = self._whole_years["extreme"].to_numpy()
+        calm = np.mean(tops < found.sample.origin) if len(tops) >= FEWEST_YEARS else 0.0
+        if calm > _CALM + np.exp(-len(found.sample.values) / years):
+            return None, f"its greatest peaks flock together, and {calm:.0%} of its years have none"
+        return found, ""
