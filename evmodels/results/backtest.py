@@ -22,7 +22,7 @@ _SHORT = "too short to tell"
 
 
 def _count(history: History, refit: Refit, hazards: Array, held: Array) -> Array | str:
-    """The years observed and expected, by response and hazard; or why there are none."""
+    """The years observed, expected and tried, by response and hazard; or why there are none."""
     with held_warnings():
         try:
             law, converged = refit(~held)
@@ -31,7 +31,7 @@ def _count(history: History, refit: Refit, hazards: Array, held: Array) -> Array
             return str(error)
     if not converged:
         return "The fit did not converge."
-    return np.array([[(x.observed(h), x.expected(h)) for h in hazards] for x in found])
+    return np.array([[(x.observed(h), x.expected(h), x.years) for h in hazards] for x in found])
 
 
 def backtest(
@@ -58,7 +58,7 @@ def backtest(
         )
         warn(notes[-1])
     counts = np.sum([x for x in found if not isinstance(x, str)], axis=0)
-    tables = [_judged(periods, own[:, 0], own[:, 1], alpha) for own in counts]
+    tables = [_judged(periods, own, alpha) for own in counts]
     if all((table["verdict"] == _SHORT).all() for table in tables):
         notes.append(
             f"The record is {_SHORT}: a level that is passed twice as often as it says would "
@@ -70,8 +70,11 @@ def backtest(
     return tables
 
 
-def _judged(periods: Array, observed: Array, expected: Array, alpha: float) -> pd.DataFrame:
-    lower, upper = stats.poisson.ppf([[alpha / 2], [1 - alpha / 2]], expected).astype(int)
+def _judged(periods: Array, counts: Array, alpha: float) -> pd.DataFrame:
+    observed, expected, years = counts.T
+    lower, upper = stats.binom.ppf([[alpha / 2], [1 - alpha / 2]], years, expected / years).astype(
+        int
+    )
     verdict = np.select(
         [observed > upper, observed < lower, 2 * expected <= upper],
         ["passed too often", "passed too seldom", _SHORT],

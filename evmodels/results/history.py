@@ -144,6 +144,11 @@ class Passages:
     most: Array
     spans: Array
 
+    @property
+    def years(self) -> int:
+        """The number of years that have a value."""
+        return np.count_nonzero(np.bincount(self.year, self.spans))
+
     def rarest(self) -> Array:
         """Return the rarest row of each year that has any in the fitted tail, rarest first."""
         rows = np.flatnonzero(self.hazards < self.most)

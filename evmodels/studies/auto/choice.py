@@ -15,7 +15,7 @@ from ...inference.posterior.quadrature import Sample, ShapePrior
 
 #: For each kind of variable, the usual shape of its yearly maxima and of its storms.
 KINDS = {
-    None: (-0.05, 0.06),
+    None: (-0.05, 0.065),
     "flood": (0.05, 0.12),
     "rain": (0.1, 0.05),
     "sea": (0.1, 0.12),

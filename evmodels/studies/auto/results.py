@@ -284,9 +284,12 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
         return [_USE, *self.notes, *self.model._exposure.doubts]
 
     def _report_tables(self, periods: Array, newdata: Any, *choice: Any) -> Tables:
+        best = self.return_level(periods, newdata, *choice[:2], **choice[2])
+        design = self.predictive_level(periods, newdata)
+        levels = best.rename(columns={"estimate": "best estimate"})
+        levels["design value"] = design["estimate"]
         tables: Tables = {
-            "Design values": self.predictive_level(periods, newdata),
-            "Best estimates": self.return_level(periods, newdata, *choice[:2], **choice[2]),
+            f"Best estimates with {100 * (1 - choice[0]):g}% intervals, and design values": levels,
             "What the usual methods give": self.candidates.reset_index(),
         }
         with held_warnings(), suppress(DataError):  # the table gives its own verdicts
