@@ -35,6 +35,12 @@ def check_tail(spec: Specification, data: Any) -> None:
     about = origin.described(data, "blocks")
     if about and spec.univariate and sign_of(about["extreme"]) != spec.sign:
         warn(f"The data are block {about['extreme']}ima. Check the model.", DataWarning)
+    elif about.get("extreme") == "min" and spec.inherits_tail and "extreme" not in spec.keywords:
+        warn(
+            "The data are block minima, and their upper tail is fitted. Pass extreme='min', or "
+            "extreme='max' if they were negated.",
+            DataWarning,
+        )
 
 
 def fields(spec: Specification) -> dict[str, tuple[type, tuple[str, ...]]]:

@@ -145,6 +145,12 @@ class Specification:
         return issubclass(self.model, BlockModel | GPD) and not changed
 
     @property
+    def inherits_tail(self) -> bool:
+        """Whether the model's default ``extreme`` is that of a table of extremes."""
+        extreme = inspect.signature(self.model).parameters.get("extreme")
+        return extreme is not None and extreme.default is None
+
+    @property
     def has_threshold(self) -> bool:
         return self.univariate and issubclass(self.model, GPD)
 

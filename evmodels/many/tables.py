@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -72,10 +71,11 @@ def fit_groups(
 
 
 def _read_tail(spec: Specification, frame: pd.DataFrame, names: list[str]) -> None:
-    """Give a threshold model the tail of a table of peaks."""
-    extreme = inspect.signature(spec.model).parameters.get("extreme")
-    if origin.described(frame, "peaks") and extreme is not None and extreme.default is None:
-        spec.keywords["extreme"] = origin.extreme_of(frame, names, spec.keywords.get("extreme"))
+    """Give the tail of a table of extremes to a model that takes its own from there."""
+    kind = None if spec.inherits_tail and not spec.univariate else "peaks"
+    if origin.described(frame, kind) and spec.inherits_tail:
+        given = spec.keywords.get("extreme")
+        spec.keywords["extreme"] = origin.extreme_of(frame, names, given, kind)
 
 
 @np.errstate(invalid="ignore")

@@ -237,8 +237,10 @@ class Levels(Results):
 
         @cache
         def tables() -> list[pd.DataFrame]:
-            years = np.geomspace(min(5, periods.min()), max(200, periods.max()), 6)
-            return self._report_levels(years, first, *choice)
+            years = np.geomspace(min(2, periods.min()), max(200, periods.max()), 6)
+            with suppress(DataError):  # the shortest may lie short of a threshold
+                return self._report_levels(years, first, *choice)
+            return self._report_levels(np.geomspace(periods.min(), years[-1], 4), first, *choice)
 
         def draw(j: int, ax: Any) -> Figure:
             curves = [("Fitted", tables()[j])]

@@ -71,22 +71,24 @@ def selected(data: Any, name: str) -> bool:
     return bool(values.between(low, high).all())
 
 
-def extreme_of(table: Any, names: list[str], given: Any) -> Any:
-    """Return the tail to fit: the one given, or else that of a table of peaks, or the upper."""
-    about = described(table, "peaks")
+def extreme_of(table: Any, names: list[str], given: Any, kind: str | None = "peaks") -> Any:
+    """Return the tail to fit: the one given, or else that of a table of a kind, or the upper."""
+    about = described(table, kind)
     own = [name for name in names if about and name in about.get("ranges", ())]
     if not (kept := [name for name in own if selected(table, name)]):
         if given is None and own and about["extreme"] == "min":
             warn(
-                f"The peaks of {own[0]!r} were minima, but have been changed since, and their "
-                "upper tail is fitted. Pass extreme='min', or extreme='max' if they were negated.",
+                f"The {about[KIND]} of {own[0]!r} were minima, but have been changed since, and "
+                "their upper tail is fitted. Pass extreme='min', or extreme='max' if they were "
+                "negated.",
                 DataWarning,
             )
         return "max" if given is None else given
     if given is None:
         given = about["extreme"] if len(kept) == len(names) else "max"
     if isinstance(given, str) and given in ("min", "max") and given != about["extreme"]:
-        raise DataError(f"The peaks are {about['extreme']}ima. Pass extreme={about['extreme']!r}.")
+        made = about["extreme"]
+        raise DataError(f"The {about[KIND]} are {made}ima. Pass extreme={made!r}.")
     return given
 
 

@@ -97,6 +97,7 @@ CASES = [
     for name, model in MODELS.items()
     if name != "EnvironmentalContour"  # which has no levels; test_contour.py tries its input
 ]
+NAMED = {case.name: case for case in CASES}
 every_model = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 with_covariates = pytest.mark.parametrize(
     "case", [case for case in CASES if case.covariates], ids=lambda case: case.name

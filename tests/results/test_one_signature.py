@@ -13,9 +13,8 @@ from scipy import optimize, stats
 
 import evmodels as evm
 
-from ..models.test_every_model import CASES, clean
+from ..models.test_every_model import NAMED, clean
 
-NAMED = {case.name: case for case in CASES}
 NAMES = [*NAMED, "ACER pair"]
 PAIRS = [name for name in NAMES if name not in NAMED or NAMED[name].responses == 2]
 POINT = [4000.0, 9000.0]

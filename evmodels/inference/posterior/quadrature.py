@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import special, stats
+from scipy import interpolate, special, stats
 
 from ..._typing import Array
 from ...distributions import kernels
@@ -98,10 +98,15 @@ def _nodes(log_weight: Callable[[Array], Array], low: Array, high: Array, count:
     return np.linspace(low, high, count, axis=-1)
 
 
-def _quantiles(nodes: Array, weights: Array, shares: Array) -> Array:
-    """The quantiles of weights that are spread over the cell about each node."""
-    edges = np.r_[nodes[0], (nodes[1:] + nodes[:-1]) / 2, nodes[-1]]
-    return np.interp(shares * weights.sum(), np.r_[0, np.cumsum(weights)], edges)
+def _quantiles(nodes: Array, logs: Array, shares: Array) -> Array:
+    """The quantiles of each row's density, whose logarithm is a spline through its even nodes."""
+    count = nodes.shape[1]
+    logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -5 * _DEPTH)
+    edges = np.linspace(0, count - 1, 8 * count)
+    fine = interpolate.CubicSpline(np.arange(count), logs, axis=1)((edges[1:] + edges[:-1]) / 2)
+    below = np.pad(np.exp(fine).cumsum(axis=1), [(0, 0), (1, 0)])
+    found = np.array([np.interp(shares * row[-1], row, edges) for row in below])
+    return nodes[:, :1] + found * (nodes[:, 1:2] - nodes[:, :1])
 
 
 @cache
@@ -159,15 +164,9 @@ class GridPosterior:
 @lru_cache(maxsize=8)  # kept apart from the posterior, as a grid holds one of those for each cell
 def even_draws(posterior: GridPosterior) -> Array:
     """Return the GEV's location, log scale and shape at points that fill a posterior evenly."""
-    sample, v, logs, (first, second, _) = (
-        posterior.sample,
-        posterior.v,
-        posterior.logs,
-        _even_points(),
-    )
-    steps = _quantiles(v, np.exp(logs).sum(axis=1), first)
-    within = np.exp(logs - logs.max(axis=1, keepdims=True))
-    rows = np.array([_quantiles(*row, second) for row in zip(posterior.t, within, strict=True)])
+    sample, v, points = posterior.sample, posterior.v, _even_points()
+    steps = _quantiles(v[None], special.logsumexp(posterior.logs, axis=1)[None], points[0])[0]
+    rows = _quantiles(posterior.t, posterior.logs, points[1])
     row, part = np.divmod(np.minimum((steps - v[0]) / (v[1] - v[0]), len(v) - 1 - 1e-9), 1)
     at = row.astype(int), np.arange(DRAWS)
     shape, t = posterior.prior.shape(steps), (1 - part) * rows[at] + part * rows[1:][at]

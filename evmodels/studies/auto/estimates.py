@@ -19,6 +19,7 @@ from ...inference.uncertainty import Credible, Quantity, Uncertainty
 from ...inference.uncertainty.methods import COLUMNS, MAX_PROFILES
 from ...inference.uncertainty.workers import WORKERS
 from ...results.fitted_tail import level_of
+from ...results.history import History
 from ...results.levels import Levels
 from ...series.recurrence import Recurrence
 from . import choice
@@ -64,6 +65,11 @@ class AutoEstimates(Levels):
     def _floor(self) -> float:
         """The signed level short of which the fit says nothing."""
         return -np.inf if self._sample.years is None else self._sample.origin
+
+    def _history(self) -> History:
+        """Rows count for the years that the fit gave them, where gaps favour a season."""
+        found, years = self.model._history, self._sample.years
+        return replace(found, spans=found.spans * years / found.spans.sum()) if years else found
 
     def _natural(self, eta: Array) -> Array:
         return np.array([self.model._sign * eta[0], np.exp(eta[1]), eta[2]])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.yearly import doubt, read_exposure, read_extreme, table_of
+from ...base.yearly import doubt, read_exposure, table_of
 from ...errors import DataError, check_choice
 from ...formula import prepare
 from ...formula.keywords import sign_of
@@ -75,10 +75,7 @@ class AutoModel(RecordModel):
                 f"AutoModel takes no covariates, so the right side for {data.names[0]!r} must be "
                 "1. For a trend use evm.GEV.from_formula, or evm.GPD.from_formula."
             )
-        blocks = origin.described(table, "blocks")
-        if extreme is None and blocks and origin.selected(table, data.names[0]):
-            extreme = blocks["extreme"]
-        self.extreme = read_extreme(data, table, extreme)
+        self.extreme = origin.extreme_of(table, data.names, extreme, None)
         self._sign = sign_of(self.extreme)
         self._read_time(table, per_year, years)
         if run is not None:
