@@ -10,6 +10,7 @@ import numpy as np
 from ..._typing import Array
 from ...series.acer_counts import Counts
 from ...series.acer_rates import divide
+from .drift import SLOW, Cause, cause
 
 #: An order is compared only where this share of its windows is calm. A longer calm spell selects
 #: quiet seasons, which lowers the rate for a reason that fades at the levels of interest.
@@ -40,11 +41,19 @@ class Cascade:
     text : str
     cited : tuple of int
         The higher orders that the text names.
+    cause : str or None
+        Why the rates fall, if they do.
     """
 
     converged: bool | None
     text: str
     cited: tuple[int, ...] = ()
+    cause: Cause | None = None
+
+    @property
+    def settled(self) -> bool:
+        """Whether a higher order is known to be of no use."""
+        return bool(self.converged) or self.cause in SLOW
 
 
 def compare(counts: Counts, orders: list[int], k: int, places: list[str], most: float) -> Cascade:
@@ -56,8 +65,8 @@ def compare(counts: Counts, orders: list[int], k: int, places: list[str], most: 
     at = orders.index(k)
     events, calm = counts.events[-1], counts.calm
     totals = events.sum(axis=0)
-    fair = divide(calm.sum(axis=0), counts.windows.sum(axis=0)) >= CALM_SHARE
-    fair &= counts.windows.sum(axis=0) >= WINDOW_SHARE * counts.windows[:, at].sum(axis=0)
+    whole = counts.windows.sum(axis=0) >= WINDOW_SHARE * counts.windows[:, at].sum(axis=0)
+    fair = whole & (divide(calm.sum(axis=0), counts.windows.sum(axis=0)) >= CALM_SHARE)
     fair[: at + 1] = False
     far = np.array(orders) >= 2 * k
     usable = fair[far].any(axis=0) & (totals[at] <= most) & (totals[at] >= FEWEST_EVENTS)
@@ -75,17 +84,25 @@ def compare(counts: Counts, orders: list[int], k: int, places: list[str], most: 
         f"(standard error {error[worst]:.2f}) of that for k = {k}"
     )
     cited = orders[chosen[worst]]
-    if ratio[worst] >= TOLERANCE or not fallen.any():
-        return Cascade(True if ratio[worst] >= TOLERANCE else None, text, (cited,))
+    if ratio[worst] >= TOLERANCE:
+        return Cascade(True, text, (cited,))
+
+    def why(order: int) -> Cause:
+        return cause(totals, calm.sum(axis=0) * whole, orders, order, level, orders[chosen[-1]])
+
+    if (found := why(k)) in SLOW or not fallen.any():
+        return Cascade(True if found == "drift" else None, text, (cited,), found)
     better = orders[chosen[np.argmax(ratio <= 1.1 * ratio[worst])]]
-    return Cascade(False, f"{text}; try k = {better}", (cited, better))
+    doubled = (order for i in range(1, 11) if (order := k * 2**i) < better)
+    better = next((order for order in doubled if why(order) in SLOW), better)
+    return Cascade(False, f"{text}; try k = {better}", (cited, better), found)
 
 
 def lowest_converged(orders: list[int], judge: Callable[[int], list[Cascade]]) -> int:
-    """Return the first order at which every cascade has converged, or else at which none fails."""
+    """Return the first order at which every cascade is settled, or else at which none fails."""
     verdicts: dict[int, set[bool | None]] = {}
     for k in orders:
-        verdicts[k] = {cascade.converged for cascade in judge(k)}
+        verdicts[k] = {cascade.settled or cascade.converged for cascade in judge(k)}
         if verdicts[k] == {True}:
             return k
     return next((k for k in orders if False not in verdicts[k]), orders[-1])

@@ -10,13 +10,16 @@ from ...dependence.nonparametric.fading import FADES
 from ...inference.uncertainty.methods import critical
 from .cascade import Cascade
 from .dependence_fit import DependenceFit
+from .drift import SLOW
 from .layout import FEWEST_REALIZATIONS, Layout
-from .tail_fit import TailFit
+from .tail_fit import Curves, TailFit
 from .tails import HEAVY
 
 #: A finding goes into the summary; all but a NOTE also warn; a FAILURE is not to be trusted.
 NOTE, DOUBT, FAILURE = "note", "doubt", "failure"
 Finding = tuple[str, str]
+#: A tail with fewer events than this at its marker is easily led astray by a drift.
+_SCARCE = 250
 
 
 def of_layout(layout: Layout, windows: float, k: int) -> Iterator[Finding]:
@@ -42,6 +45,19 @@ def of_layout(layout: Layout, windows: float, k: int) -> Iterator[Finding]:
 
 
 def of_cascade(cascade: Cascade, what: str) -> Finding:
+    if cascade.cause == "drift":
+        return (
+            NOTE,
+            f"The cascade of {what} has converged but for a slowly moving mean, such as a season "
+            f"or a trend: {cascade.text}. That fall is steady, and fades as the level rises.",
+        )
+    if cascade.cause == "spells":
+        return (
+            DOUBT,
+            f"The extremes of {what} come in long spells, as under a slow drift: {cascade.text}. "
+            "The fit counts each event of a spell, which may overstate the chance that a year "
+            "passes a level. Look for a drift in the record.",
+        )
     if cascade.converged is None:
         return NOTE, f"The cascade of {what} is undecided: {cascade.text}."
     if cascade.converged:
@@ -53,6 +69,18 @@ def of_cascade(cascade: Cascade, what: str) -> Finding:
     )
 
 
+def of_choice(curves: list[Curves], margins: list[TailFit]) -> Iterator[str]:
+    """Yield warnings about an order that was raised to outlast a few swings of a series."""
+    for own, margin in zip(curves, margins, strict=True):
+        scarce = margin.marker_events < _SCARCE and margin.cascade.cause not in SLOW
+        if scarce and own.cascade(2).cause == "swings":
+            yield (
+                f"The extremes of {own.name!r} come in a few long swings, which may be storms or a "
+                f"slow drift. k = {margin.k} counts each once and leaves few events to fit. "
+                "Compare the levels of fit(k=2), which suits a drift."
+            )
+
+
 def of_margin(margin: TailFit, highest: float) -> Iterator[Finding]:
     """Judge one tail; ``highest`` is the series' greatest signed value."""
     name, sign, general = repr(margin.curves.name), margin.curves.sign, margin.tail.general
@@ -60,6 +88,8 @@ def of_margin(margin: TailFit, highest: float) -> Iterator[Finding]:
     c, at_bound = margin.coef[0, 3], margin.bounded
     if not margin.solved:
         yield FAILURE, f"The least-squares fit of {name} did not converge. {advice}"
+    if crowding := margin.crowding:
+        yield DOUBT, crowding
     if margin.chosen:
         least = sign * margin.curves.floor
         yield (

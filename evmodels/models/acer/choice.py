@@ -56,7 +56,7 @@ def order(curves: list[Curves], fitted: Callable[[int], ACERFit]) -> int:
 
     def judge(k: int) -> list[cascade.Cascade]:
         verdicts = [own.cascade(k) for own in curves]
-        if len(curves) == 2 and all(verdict.converged for verdict in verdicts):
+        if len(curves) == 2 and all(verdict.settled for verdict in verdicts):
             with suppress(DataError):  # a pair that cannot be fitted here says why later
                 verdicts += [x for x in [fitted(k).parts[2].cascade] if x.converged is False]
         return verdicts

@@ -14,7 +14,7 @@ from ...base.model import Model
 from ...errors import DataError, check_alpha, check_between, check_choice, check_count
 from ...formula.keywords import for_each, signs_of
 from ...series.acer_rates import Pool, divide
-from . import arguments, cascade, choice
+from . import arguments, cascade, checks, choice
 from .dependence_fit import FAMILIES, DependenceFit
 from .fit import ACERFit
 from .layout import arrange
@@ -270,7 +270,7 @@ class ACER(Model):
             heavy tails. By default the first, unless the data call for the second.
         k : int, optional
             The order. By default the model's highest or, if it was given none, the lowest of 2, 4,
-            8, ... at which the cascade has converged.
+            8, ... at which the cascade has converged, but for what a slowly moving mean explains.
         family : {"logistic", "asymmetric_logistic"}, optional
             The dependence of two series; logistic by default.
 
@@ -318,10 +318,13 @@ class ACER(Model):
             return ACERFit(layout, self.k, margins, joint)
 
         if chosen := self._chooses and k is None:
-            order = choice.order(curves(tuple(cascade.ladder([], 2))), fitted)
+            doubled = curves(tuple(cascade.ladder([], 2)))
+            order = choice.order(doubled, fitted)
         res = (ACERResults if len(names) == 1 else ACERPairResults)(self, fitted(order))
         if chosen and order != self.k[0]:
             res.notes.append(f"k = {order} was chosen, as the cascade has not converged below it.")
+            for doubt in checks.of_choice(doubled, fitted(order).tails):
+                res._flag(doubt, trusted=True)
         return res
 
     def plot_cascade(self, response: Any = 0, ax: Any = None) -> Figure:

@@ -27,6 +27,8 @@ from .tails import Form, Tail
 OFFSET = (3 - 5**0.5) / 2
 FIT_LEVELS = 50
 _FEWEST_BLOCKS = 4
+#: If the blocks are alike, far fewer events than this give an interval above zero.
+_CROWDED = 50
 
 #: A level short of the marker is as good as the marker if a year stays below that so rarely.
 _NEGLIGIBLE = 1e-6
@@ -166,6 +168,20 @@ class TailFit:
     def marker_events(self) -> int:
         return int(self.events[np.searchsorted(self.curves.centres, self.marker)])
 
+    @property
+    def crowding(self) -> str:
+        """Say so if many events crowd into so few blocks that their levels cannot be fitted."""
+        columns = np.flatnonzero(self.curves.centres >= self.marker)
+        events, weights = self.events[columns], self._observe(self.blocks.once, columns)[1][0]
+        lost = events[np.flatnonzero(weights).max(initial=-1) + 1 :].max(initial=0)
+        if lost < max(_CROWDED, events.max(initial=0) / 10):
+            return ""
+        return (
+            f"The {lost} most extreme events of {self.curves.name!r} lie in too few blocks to be "
+            "fitted, as under a trend, a step or a slow drift. ACER takes the blocks to be alike: "
+            "remove the drift, or fit a model with a covariate."
+        )
+
     def empirical(self, times: Array, columns: Array | slice) -> tuple[Array, Array, Array]:
         """Return rates, their standard errors and events, if the blocks occur so many times."""
         counts = self.counts.take(slice(None), columns)
@@ -200,11 +216,12 @@ class TailFit:
         columns = columns[self._observe(self.blocks.once, columns)[1][0] > 0]
         if (distinct := len(np.unique(curves.centres[columns]))) <= parameters:
             remedy = "Give a longer or less coarsely rounded record, or a less extreme tail_marker."
+            if curves.given is not None:
+                remedy = "Give more levels, or leave levels out."
             raise DataError(
                 f"Too few exceedances: {name!r} has {distinct} distinct rates beyond the tail "
                 f"marker {shown:g} with an interval above zero, and the tail needs "
-                f"{parameters + 1}. "
-                + (remedy if curves.given is None else "Give more levels, or leave levels out.")
+                f"{parameters + 1}. {self.crowding or remedy}"
             )
         if curves.given is not None and len(columns) <= 4 * FIT_LEVELS:
             return columns
