@@ -13,7 +13,7 @@ from .panel import Record, filled
 from .specification import Specification
 
 #: The fields that :func:`measure` adds to a record.
-FIELDS = {"least": float, "usual": float, "highest": float, "refutation": object}
+FIELDS = {"least": float, "mildest": float, "highest": float, "refutation": object}
 
 
 def measure(sample: Sample, fits: Fits, good: Array, per_year: Array) -> Record:
@@ -31,10 +31,10 @@ def measure(sample: Sample, fits: Fits, good: Array, per_year: Array) -> Record:
     pairs = zip(layout.rectangles(signed), layout.rectangles(chances), strict=True)
     for (at, values), (_, own) in pairs:
         at, size, ordered = series[at], values.shape[1], np.sort(values)
-        middle = np.where(per_year[at] == 1, (size - 1) / 2, size - np.log(2) * years[at]).clip(0)
-        ends = np.minimum([np.floor(middle), np.ceil(middle)], size - 1).astype(int)
-        usual = ordered[np.arange(len(at)), ends].mean(axis=0)
-        found["usual"][at] = np.where(years[at] >= FEWEST_YEARS, usual, np.nan)
+        # About so many rows pass the mildest year's extreme, which is every row of yearly blocks.
+        passing = np.clip(years[at] * (np.log(years[at]) + np.euler_gamma), 1, size).astype(int)
+        mildest = ordered[np.arange(len(at)), size - passing]
+        found["mildest"][at] = np.where(years[at] >= FEWEST_YEARS, mildest, np.nan)
         found["highest"][at], expected = ordered[:, -1], size * np.sort(own)
         for rank in (k for k in RANKS[::-1] if k <= size):
             for i in np.flatnonzero(refutes(rank, expected[:, rank - 1], years[at])):
@@ -47,13 +47,13 @@ def measure(sample: Sample, fits: Fits, good: Array, per_year: Array) -> Record:
 
 def doubts(spec: Specification, fits: Record, periods: Array, levels: Array) -> Array:
     """Return what a single fit would warn of, for periods by row, and levels by row and period."""
-    facts = fits["rows"] / fits["per_year"], fits["least"], fits["usual"], fits["highest"]
+    facts = fits["rows"] / fits["per_year"], fits["least"], fits["mildest"], fits["highest"]
     name, signed = spec.responses[0], spec.sign * levels.T
     extent, notes = Extent(name, spec.sign, *facts), filled(len(levels), "")
     worth = (signed[0] > extent.bound).any(axis=0) | extent.crosses(signed).any(axis=(0, 1))
     worth |= (fits["refutation"] != "") | (periods > WARNED * facts[0][:, None]).any(axis=1)
-    for i in np.flatnonzero(worth):
-        years, least, usual, highest = (fact[i] for fact in facts)
-        own = Extent(name, spec.sign, years, least, usual, highest, fits["refutation"][i])
+    for i in np.flatnonzero(worth & (facts[0] > 0)):
+        years, least, mildest, highest = (fact[i] for fact in facts)
+        own = Extent(name, spec.sign, years, least, mildest, highest, fits["refutation"][i])
         notes[i] = " ".join(map(str, own.doubts(periods[i], levels[i])))
     return notes

@@ -39,6 +39,8 @@ class History:
         What to call each row's year.
     table : DataFrame or None
         The covariates, if the fit has any.
+    ceilings : ndarray or None
+        The signed level beyond which each row would not have been measured, if there is any.
     """
 
     names: list[str]
@@ -50,6 +52,7 @@ class History:
     period: Array
     labels: pd.Index
     table: pd.DataFrame | None = None
+    ceilings: Array | None = None
 
     @classmethod
     def of(
@@ -63,9 +66,10 @@ class History:
             period = (np.flatnonzero(data.kept) // max(per_year, 1)).astype(int) + 1
         labels = pd.Index(period, name="year") if per_year > 1 else data.index
         period = pd.factorize(period, sort=True)[0]
-        floors = np.full((1, 1), -np.inf)
+        floors, ceilings = np.full((1, 1), -np.inf), None
         if data.censoring is not None:
             floors = data.censoring.signed(signs[0])[2][:, None]
+            ceilings = -data.censoring.signed(-signs[0])[2][:, None]
         columns = data.covariates | data.extra
         return cls(
             data.names,
@@ -77,6 +81,7 @@ class History:
             period,
             labels,
             pd.DataFrame(columns) if columns else None,
+            ceilings,
         )
 
     @property
@@ -108,14 +113,13 @@ class History:
 
     def take(self, rows: Array) -> History:
         """Keep the rows in a mask."""
-        names = "values", "floors", "spans", "period", "labels"
-        kept = {name: getattr(self, name)[rows] for name in names}
-        table = None if self.table is None else self.table[rows]
-        return replace(self, year=pd.factorize(self.year[rows])[0], table=table, **kept)
+        names = "values", "floors", "spans", "period", "labels", "table", "ceilings"
+        kept = {name: x[rows] for name in names if (x := getattr(self, name)) is not None}
+        return replace(self, year=pd.factorize(self.year[rows])[0], **kept)
 
     def condensed(self) -> History:
         """Put a year's extreme in place of its rows, if they all have one distribution."""
-        if self.table is not None or np.any(self.floors > -np.inf):
+        if self.table is not None or self.ceilings is not None:
             return self
         values = self.extremes
         spans = np.transpose([np.bincount(self.year, x) for x in self.spans.T])
@@ -125,14 +129,17 @@ class History:
     def passages(self, hazards: Hazards) -> list[Passages]:
         """Return each response's years as a fit sees them."""
         own = self.condensed()
-        seen, most = hazards(np.array([np.fmax(own.values, own.floors), own.floors]), own.table)
-        columns = zip(own.values.T, seen.T, most.T, own.spans.T, strict=True)
+        levels = [np.fmax(own.values, own.floors), own.floors]
+        levels += [] if own.ceilings is None else [own.ceilings]
+        seen, most, *rest = hazards(np.array(levels), own.table)
+        least = rest[0] if rest else np.zeros(seen.shape)
+        columns = zip(own.values.T, seen.T, most.T, least.T, own.spans.T, strict=True)
         return [Passages(own.year, *column) for column in columns]
 
 
 @dataclass(frozen=True)
 class Passages:
-    """One response's rows: the yearly hazard of each value, and the ``most`` that the fit gives.
+    """One response's rows: each value's yearly hazard, and the range that its row could show.
 
     A row passes the level of a hazard if its own is lower. Under covariates each row so has a level
     of its own, and a year still passes one of them with the stated chance.
@@ -142,12 +149,13 @@ class Passages:
     values: Array
     hazards: Array
     most: Array
+    least: Array
     spans: Array
 
     @property
     def years(self) -> int:
         """The number of years that have a value."""
-        return np.count_nonzero(np.bincount(self.year, self.spans))
+        return int(np.count_nonzero(np.bincount(self.year, self.spans)))
 
     def rarest(self) -> Array:
         """Return the rarest row of each year that has any in the fitted tail, rarest first."""
@@ -161,5 +169,7 @@ class Passages:
 
     def expected(self, hazard: float) -> float:
         """Return the number that should have."""
-        yearly = np.bincount(self.year, self.spans * np.fmin(hazard, self.most))
+        yearly = np.bincount(
+            self.year, self.spans * np.fmin(hazard, self.most) * (hazard >= self.least)
+        )
         return float(-np.expm1(-yearly).sum())

@@ -179,7 +179,7 @@ class Levels(Results):
         >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
         >>> res.backtest([5, 50]).round(1)
            period  expected  observed  lower  upper            verdict
-        0     5.0      13.0        14      6     21         consistent
+        0     5.0      13.0        15      7     20         consistent
         1    50.0       1.3         2      0      4  too short to tell
         """
         years, alpha = (rule := Recurrence.of(recurrence)).read(periods), check_alpha(alpha)

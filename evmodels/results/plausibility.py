@@ -16,11 +16,11 @@ from .history import History, Passages
 #: A period of over so many records' lengths is noted, and of over so many warned of.
 NOTED, WARNED = 5, 50
 #: A level is far if it is so many times the record. For data with no true zero it is far too if
-#: its distance from the usual yearly extreme is so many times the record's.
-_TIMES, _SPREADS = 3, 6
+#: it lies as many ranges of the yearly extremes beyond the record.
+_TIMES = 3
 #: The record refutes a fit that gives one of its years, of these ranks, a chance below this.
 RANKS, _REFUTED = (1, 3, 10), 0.001
-#: Fewer years than this show neither a usual extreme nor that a fit is wrong.
+#: Fewer years than this show neither such a range nor that a fit is wrong.
 FEWEST_YEARS = 5
 
 
@@ -31,19 +31,22 @@ class Extent:
     Attributes
     ----------
     years : float
-    least, usual, highest : float
-        Signed: the least value, the median of the yearly extremes or NaN, and the record.
+    least, mildest, highest : float
+        Signed: the least value, the least yearly extreme or NaN, and the record.
     refutation : str
         What its years say against the fit.
+    capped : bool
+        Whether the record is only known to be beyond ``highest``, so that a level may lie further.
     """
 
     name: str
     sign: float
     years: Number
     least: Number
-    usual: Number
+    mildest: Number
     highest: Number
     refutation: str = ""
+    capped: bool = False
 
     @classmethod
     def of(cls, history: History, passages: list[Passages] | None) -> list[Extent]:
@@ -51,20 +54,22 @@ class Extent:
         found = []
         for j, extremes in enumerate(history.extremes.T):
             name, sign, tops = history.names[j], history.signs[j], extremes[extremes == extremes]
-            usual = np.median(tops) if len(tops) >= FEWEST_YEARS else np.nan
-            facts = history.spans[:, j].sum(), np.nanmin(history.values[:, j]), usual, tops.max()
+            mildest = tops.min() if len(tops) >= FEWEST_YEARS else np.nan
+            facts = history.spans[:, j].sum(), np.nanmin(history.values[:, j]), mildest, tops.max()
             said = _refutation(name, sign, passages[j]) if passages else ""
-            found.append(cls(name, sign, *facts, said))
+            capped = history.ceilings is not None and np.any(history.values >= history.ceilings)
+            found.append(cls(name, sign, *facts, said, bool(capped)))
         return found
 
     @property
     def bound(self) -> Array:
         """The signed level beyond which an estimate is far from the data."""
-        times = np.where(
-            (self.highest > 0) & ~np.less_equal(self.usual, 0), _TIMES * self.highest, np.inf
+        times = _TIMES ** (1 + self.capped)
+        positive = (self.highest > 0) & ~np.less(self.mildest, -self.highest)
+        reach = np.where(self.highest > self.mildest, self.highest - self.mildest, np.inf)
+        return np.minimum(
+            np.where(positive, times * self.highest, np.inf), self.highest + times * reach
         )
-        spread = np.where(self.highest > self.usual, self.highest - self.usual, np.inf)
-        return np.fmin(times, self.usual + _SPREADS * spread)
 
     def crosses(self, signed: Array) -> Array:
         """Say which signed levels have a sign that no value of the record has."""
@@ -144,6 +149,8 @@ def _refutation(name: str, sign: float, passages: Passages) -> str:
     rows = passages.rarest()
     for rank in (k for k in RANKS if k <= len(rows)):
         expected = passages.expected(passages.hazards[row := rows[rank - 1]])
+        if expected > rank:  # years that tie with it are as extreme
+            rank = int(np.sum(passages.hazards[rows] <= passages.hazards[row]))
         if refutes(rank, expected, passages.spans.sum()):
             return refuted(name, sign * passages.values[row], rank, expected)
     return ""

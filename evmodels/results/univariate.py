@@ -368,7 +368,7 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         >>> res = evm.GEV.from_formula("sealevel ~ soi", evm.datasets.load("fremantle")).fit()
         >>> res.overall_period(1.8).round(1)
            level  estimate  lower  upper
-        0    1.8      22.4   10.5   57.5
+        0    1.8      25.5   12.9   53.4
         """
         values = self._read_levels(levels)[0]
         table = self._overall(by, recurrence, alpha, method, options).periods(values)

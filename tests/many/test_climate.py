@@ -44,6 +44,7 @@ CASES = {
 
 @pytest.mark.filterwarnings("ignore:1 of 4 series have no fit")  # L-moments miss an end point
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings("ignore:.*record refutes")  # one case fixes a wrong shape
 def test_the_batch_gives_single_fits(name):
     model, right, keywords = CASES[name]
     data = stations()

@@ -74,6 +74,7 @@ def test_the_cascade_plot_shows_the_orders_that_the_summary_cites(hours):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("method", ["envelope", "bootstrap", "delta"])
+@pytest.mark.filterwarnings("ignore:A period of")  # those of the limits are long
 def test_the_intervals_of_levels_and_periods_agree(method, sign):
     res = evm.ACER(sign * WIND["DUB"], extreme="max" if sign > 0 else "min").fit()
     levels = res.return_level([5, 100], method=method)

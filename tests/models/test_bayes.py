@@ -127,6 +127,7 @@ TRUE = [
 
 
 @pytest.mark.parametrize("case", TRUE, ids=lambda case: case.name)
+@pytest.mark.filterwarnings("ignore:.*record refutes.*too mild")  # the Gumbel does not suit
 def test_every_true_likelihood_agrees_with_its_maximum_in_a_long_record(case):
     sign = -1 if case.name == "GEVM" else 1
     model, new = case.build(clean() * [1, sign, sign]), {"newdata": {"year": [2000]}}
@@ -167,7 +168,8 @@ def test_every_true_likelihood_agrees_with_its_maximum_in_a_long_record(case):
 def test_the_predictive_level_is_a_little_beyond_the_estimate(case):
     sign = -1 if case.name == "GEVM" else 1
     res = case.fit(clean() * [1, sign, sign], right="1")
-    table, found = res.return_level(200, method="delta"), res.predictive_level(200)
+    method = None if case.name == "AutoModel" else "delta"
+    table, found = res.return_level(200, method=method), res.predictive_level(200)
     assert (
         abs(found["estimate"])
         .between(abs(table["estimate"]), abs(table[["lower", "upper"]]).max(axis=1))

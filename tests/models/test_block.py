@@ -234,6 +234,7 @@ def test_numerical_l_moments_match_the_samples():
         (evm.BlockModel, {"distribution": Gamma}, False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*record refutes")  # not every distribution suits
 def test_many_series_get_their_single_fits(model, keywords, batched):
     values = stats.genextreme.rvs(-0.05, 30, 3, size=(80, 3), random_state=0)
     table, new = (

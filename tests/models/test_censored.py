@@ -153,6 +153,7 @@ def test_simulation_respects_the_perception():
 
 
 @pytest.mark.filterwarnings("ignore::evmodels.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:A (level|limit) of")  # those of the wrong fit
 def test_zero_flows_warn_and_the_advice_mends_them():
     y = np.maximum(stats.gamma(0.7, loc=-100, scale=3500).rvs(80, random_state=1), 0).round()
     with pytest.warns(evm.DataWarning, match="tied at its least, 0.*censor_below=0"):

@@ -185,6 +185,7 @@ def test_the_days_of_a_year_are_doubted_for_selected_rows(data):
         evm.GPD(data, 30, per_year=365.25)
 
 
+@pytest.mark.filterwarnings("ignore:.*record refutes")  # as it does a fit to clusters
 def test_clusters_and_an_uneven_rate_are_warned_of():
     clustered = evm.GPD(RAIN.rolling(3).max(), 30).fit()
     with pytest.warns(evm.DataWarning, match="evm.peaks"):

@@ -44,6 +44,7 @@ def fox():
         ("uccle", -236.399, [4.627, 9.190, 0.212, 0.170, 1.372, 0.194], [49.2, 93.0]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:A limit of")  # the delta method crosses zero
 def test_against_sequential_quadratic_programming(name, llf, params, levels):
     """SLSQP from 14 starts held the order at 40 levels. On the Fox we find a little more."""
     res = fit(name)
@@ -108,6 +109,7 @@ def test_formulas_for_the_scales_and_shapes_keep_every_row_in_order():
         fit("uccle", "margins", shape="year")
 
 
+@pytest.mark.filterwarnings("ignore:A (level|limit|period) of")  # those of the wrong fit
 def test_a_rejected_tie_warns_at_every_answer():
     with pytest.warns(evm.ConvergenceWarning, match="binds.*Use c='ordered'"):
         res = fit("fox", "margins")

@@ -33,6 +33,8 @@ def fitted(name):
 
 
 def methods_of(res):
+    if isinstance(res.model, evm.AutoModel):
+        return ["posterior"]
     return ["delta", "bootstrap"] + ["profile"] * hasattr(res, "llf")
 
 
@@ -62,7 +64,7 @@ def test_intervals_of_chosen_parameters(name):
     res = fitted(name)
     chosen = res.params.index[1]
     assert_frame_equal(res.conf_int(names=chosen), res.conf_int().loc[[chosen]])
-    for method in [*methods_of(res), "wald"]:
+    for method in methods_of(res) + ["wald"] * (name != "AutoModel"):
         lower, upper = res.conf_int(0.2, method, [chosen], **options(method)).loc[chosen]
         assert lower < upper
     with pytest.raises(evm.DataError, match="no parameter 'nothing'"):

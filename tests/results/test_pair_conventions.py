@@ -55,6 +55,7 @@ def test_a_level_beyond_the_end_point_is_not_called_impossible(fox):
     assert fox.joint_sf([np.inf, 15]) == 0
 
 
+@pytest.mark.filterwarnings("ignore:A period of")  # it is near the end point
 def test_a_profile_reaches_zero_where_the_end_point_may_fall_short(fox):
     assert fox.return_period([9, 20], method="profile")["upper"][0] == np.inf
     with pytest.warns(evm.ConvergenceWarning, match="no limit on one side of the probability"):

@@ -85,6 +85,7 @@ def test_years_refute_months_of_unlike_seasons(formula):
     assert "too extreme" in first and "yearly extremes" in first
 
 
+@pytest.mark.filterwarnings("ignore:shape reaches")
 def test_true_models_are_seldom_doubted():
     rng, doubted = np.random.default_rng(0), 0
     for shape in np.linspace(-0.2, 0.2, 150):

@@ -59,6 +59,7 @@ def test_profile_limits_under_a_trend_have_the_right_deviance(trend, span):
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from([-0.2, 0.05, 0.5]), st.sampled_from([20, 1e4]))
+@pytest.mark.filterwarnings("ignore:A (level|period) of")  # they go far on purpose
 def test_profile_limits_of_random_samples_have_the_right_deviance(seed, shape, period):
     y = stats.genextreme(-shape).ppf((np.arange(40) + np.random.default_rng(seed).random(40)) / 40)
     res, x = evm.GEV(y).fit(), -np.log1p(-1 / period)
@@ -155,6 +156,7 @@ def test_a_failed_fit_has_no_limits():
         assert res.return_level(100)[["lower", "upper"]].isna().all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore:A level of")  # it is wild
 def test_a_limit_that_the_data_do_not_set_is_infinite():
     res = evm.GPD([0.01, 0.1, 1.0, 8.0, 30.0], 0, per_year=1).fit()
     with pytest.warns(evm.ConvergenceWarning, match="no limit"):

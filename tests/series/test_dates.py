@@ -72,6 +72,7 @@ def test_fit_many_keeps_series_whose_names_only_resemble_dates():
     assert len(evm.fit_many(evm.GEV, frame).params) == 3
 
 
+@pytest.mark.filterwarnings("ignore:.*record refutes")  # months are not Gumbel
 def test_each_series_of_a_long_table_has_its_own_times():
     long = pd.concat({"monthly": MONTHLY, "yearly": YEARLY}, names=["site", None]).to_frame()
     found = evm.fit_many(evm.GEV, long, by="site", fixed={"shape": 0}).return_level(50)

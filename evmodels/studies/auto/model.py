@@ -6,7 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
+from ..._typing import Array
 from ...base.yearly import doubt, read_exposure, table_of
 from ...errors import DataError, check_choice
 from ...formula import prepare
@@ -52,8 +54,8 @@ class AutoModel(RecordModel):
     >>> res = evm.AutoModel(evm.datasets.load("rain")["rain"]).fit()
     >>> res.predictive_level([20, 100]).round()
        period  estimate
-    0    20.0      73.0
-    1   100.0      97.0
+    0    20.0      71.0
+    1   100.0      93.0
     """
 
     def __init__(
@@ -110,9 +112,7 @@ class AutoModel(RecordModel):
                 f"Column {name!r} has {rows:g} rows in most years, and each is taken as a year of "
                 "its own. Give the rows their times or, for several stations, use evm.fit_many.",
             )
-        elif (
-            len(y) > _MANY and years.min() < 1000 and np.corrcoef(y[1:], y[:-1])[0, 1] > _CORRELATED
-        ):
+        elif len(y) > _MANY and years.min() < 1000 and _follow_each_other(y):
             doubt(
                 self.data,
                 f"The {len(y):,} rows of {name!r} have no times, so each is taken as a year's "
@@ -139,3 +139,8 @@ class AutoModel(RecordModel):
         'yearly maxima'
         """
         return AutoResults(self, self._choose())
+
+
+def _follow_each_other(values: Array) -> bool:
+    rest = signal.detrend((values - values.mean()) / values.std())
+    return bool(rest[1:] @ rest[:-1] > _CORRELATED * (rest @ rest) + 1e-9)

@@ -11,6 +11,7 @@ from ..._typing import Array
 from ...base.model import Model
 from ...errors import DataError
 from ...formula.labels import known_labels, names_time
+from ...inference.posterior.quadrature import Sample
 from ...results.history import History
 from ...series.sampling import dates_of, is_time_index
 from ...series.storms import Runs
@@ -61,15 +62,16 @@ class RecordModel(Model):
 
     @cached_property
     def _years(self) -> pd.DataFrame:
-        """The ``year``, signed ``extreme`` and ``coverage`` of every year that has a value."""
+        """The ``year``, signed ``extreme`` and ``coverage`` of every year, by its extreme's row."""
         history = self._history
-        first = np.unique(history.year, return_index=True)[1]
+        tops = np.flatnonzero(history.values[:, 0] == history.extremes[history.year, 0])
+        first = tops[np.unique(history.year[tops], return_index=True)[1]]
         durations = self._exposure.durations
         spans = history.spans[:, 0] * (1 if durations is None else durations)
         events = self._of_peaks or getattr(self._exposure.observed, "kind", "") == "events"
         coverage = np.ones(len(first)) if events else np.bincount(history.year, spans)
-        columns = {"year": self._year_of_rows[first], "extreme": history.extremes[:, 0]}
-        return pd.DataFrame(columns | {"coverage": coverage})
+        columns = {"year": self._year_of_rows[first], "extreme": history.values[first, 0]}
+        return pd.DataFrame(columns | {"coverage": coverage}, first)
 
     @property
     def _whole_years(self) -> pd.DataFrame:
@@ -86,6 +88,11 @@ class RecordModel(Model):
             run = 0 if clock.repeats else steps if clock.sampling is None else choice.RUN
         heights = self._history.values[clock.order, 0]
         return clock.order[Runs.of(clock, run).summits(np.arange(len(heights)), heights)]
+
+    def _fitted_rows(self, sample: Sample) -> Array:
+        """The row of each of the sample's values."""
+        rows = self._peaks() if sample.years else self._whole_years.index.to_numpy()
+        return rows[np.argsort(self._history.values[rows, 0], kind="stable")][-len(sample.values) :]
 
     def _choose(self) -> Choice:
         """Fit the storms where the record shows independent ones, and else the yearly extremes."""

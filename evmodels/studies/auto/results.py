@@ -146,8 +146,10 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
 
     @property
     def resid(self) -> pd.Series:
-        """Unit exponentials under the fit, for the fitted values from the mildest on."""
-        return pd.Series(self._residuals(), name="resid")
+        """Unit exponentials, which are large for great storms and small for great years."""
+        rows = self.model._fitted_rows(self._sample)
+        order = np.argsort(rows)
+        return pd.Series(self._residuals()[order], self.model.data.index[rows[order]], name="resid")
 
     def _parts(self) -> dict[str, Part]:
         name, own = self.model.data.names[0], self._residuals()
