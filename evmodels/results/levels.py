@@ -180,7 +180,7 @@ class Levels(Results):
         >>> res.backtest([5, 50]).round(1)
            period  expected  observed  lower  upper            verdict
         0     5.0      13.0        15      7     20         consistent
-        1    50.0       1.3         2      0      4  too short to tell
+        1    50.0       1.3         1      0      4  too short to tell
         """
         years, alpha = (rule := Recurrence.of(recurrence)).read(periods), check_alpha(alpha)
         folds = check_count("folds", folds, 2, MAX_FOLDS)

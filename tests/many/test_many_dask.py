@@ -71,6 +71,7 @@ def test_the_rows_of_newdata_become_a_dimension(grid):
         (evm.GPD, "rain ~ 1", {"fixed": {"shape": 0}}, {"lon": 1}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*far beyond")  # an exponential does not suit low thresholds
 def test_lazy_grids_stay_lazy_and_give_the_same_bits(
     dask_client, grid, model, formula, keywords, chunks
 ):

@@ -34,9 +34,9 @@ from .estimates import AutoEstimates
 from .record import RecordModel
 
 _USE = (
-    "Design by the design value (predictive_level): it is passed once in the period once the "
-    "uncertainty is counted. Use the best estimate and its interval (return_level) to compare "
-    "with other studies, and to see how well the record fixes the level."
+    "Design by the design value (predictive_level): it counts the uncertainty, and so is passed "
+    "as often as it says. Use the best estimate and its interval (return_level) to compare with "
+    "other studies, and to see how well the record fixes the level."
 )
 
 
