@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 
-from . import released, v0_1_0
+from . import released, v0_1_0, v0_3_1
 from .comparing import check
 
-RELEASES = {release.version: release for release in (v0_1_0.RELEASE,)}
+RELEASES = {release.version: release for release in (v0_1_0.RELEASE, v0_3_1.RELEASE)}
 INTERFACE, ATTRIBUTES, ANSWERS, BANDS = (
     {version: release.stored(file) for version, release in RELEASES.items()}
     for file in ("interface", "attributes", "answers", "bands")
