@@ -201,7 +201,7 @@ class GridResults(ManyResults):
         shared = {k: columns.tidy(columns.get_column(frame, k, "newdata")) for k in names}
         shared = {name: column.reset_index(drop=True) for name, column in shared.items()}
         dim = next(iter(extra), names[0] if len(names) == 1 else "row")
-        dim = "row" if dim in cells.dims else dim
+        dim = next(name for name in (dim, "row", "new_row") if name not in cells.dims)
         taken = (*cells.coords, *cells.dims, *grids.RESERVED, *COLUMNS, "status", "reason")
         grids.check_aligned(cells, *own.values())
         grid = Grid.of(own, dim, Panel(np.empty(0), {}, shared, pd.RangeIndex(len(frame))))

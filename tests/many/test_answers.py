@@ -80,6 +80,11 @@ def test_a_grid_keeps_levels_of_its_own():
     assert found["estimate"].dims == ("lat", "level", "passed_level")
 
 
+def test_a_grid_may_have_rows():
+    found = evm.fit_many(evm.GEV, GRID.rename(lon="row")).return_level(50, method="delta")
+    assert found["estimate"].dims == ("lat", "row", "period")
+
+
 def test_a_model_of_pairs():
     long = pd.concat([WIDE[["a", "b"]].assign(b=WIDE["a"] + WIDE[k], site=k) for k in "cd"])
     many = evm.fit_many(evm.BivariateEV, long, ["a ~ 1", "b ~ 1"], by="site")
