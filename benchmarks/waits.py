@@ -14,9 +14,11 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg
 
 import argparse
 import inspect
+import tempfile
 import time
 import warnings
 from functools import partial
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -44,6 +46,7 @@ def cases():
     ordered = partial(evm.RestrictedLogistic.from_formula, data=races, c="ordered")
     smooth = partial(evm.GEV.from_formula, "sealevel ~ s(year)", load("fremantle"))
     yield "GEV", "shipped", partial(evm.GEV, PIRIE)
+    yield "AutoModel", "shipped", partial(evm.AutoModel, rain)
     yield "GEV, s(year)", "smooth", smooth
     yield "GEVM", "shipped", partial(evm.GEVM, races["men"])
     yield "GeneralisedLogistic", "shipped", partial(evm.GeneralisedLogistic, PIRIE)
@@ -91,6 +94,7 @@ def arguments(res, method):
     known = {"periods": 100, "points": extreme, "levels": level, "risk": 0.1, "n": 1000}
     known |= {"function": total, "count": 2, "event": extreme[0], "response": 0}
     known |= {"r_matrix": f"{res.params.index[-1]} = 0.1"}
+    known |= {"path": Path(tempfile.gettempdir(), "evmodels_wait.html")}
     wanted = inspect.signature(getattr(res, method)).parameters
     found = {k: known.get(k) for k, p in wanted.items() if k in known and p.default is p.empty}
     if data.covariates and "newdata" in wanted:

@@ -11,8 +11,6 @@ import numpy as np
 
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]\d+)?")
 NOTES, NOTE = "\nNotes:\n", re.compile(r"(?ms)^\[(\d+)\] (.*?)(?=^\[\d+\] |\Z)")
-#: Whether a few refits fail, and so whether ``fit_many`` gives this reason, is up to the stream.
-FAILED = re.compile(r"\d of \d+ bootstrap refits failed and were left out\.")
 
 
 def words(text):
@@ -50,7 +48,9 @@ def numbers(found, frozen, place=""):
     elif isinstance(frozen, str):
         yield from _in_text(found, frozen, place)
     elif isinstance(frozen, list) and any(isinstance(x, str) for x in frozen):
-        assert ["" if FAILED.fullmatch(str(x)) else x for x in found] == frozen, place
+        if place.endswith("reason/"):  # doubts may follow, as notes may in a summary
+            found = [new[: len(old)] for new, old in zip(found, frozen, strict=True)]
+        assert found == frozen, place
     else:
         found, frozen = np.asarray(found, float), np.asarray(frozen, float)
         assert found.shape == frozen.shape, place
