@@ -82,8 +82,8 @@ class Extent:
         return (
             f"{what} lies far beyond the {word} value of {self.name!r}, "
             f"{self.sign * self.highest:.4g}. A shape that the record hardly determines does that. "
-            "Do not design by it unless the tail is known to be so heavy: compare evm.AutoModel, "
-            "which holds the shape to what long records show."
+            "Do not design by it unless the tail is known to be so heavy. More data would "
+            "steady it, or a prior on the shape as in evm.AutoModel."
         )
 
     def doubts(self, periods: Array, levels: Array) -> Iterator[Warning]:

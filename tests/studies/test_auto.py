@@ -160,6 +160,9 @@ def test_each_form_of_one_record_gives_its_answer():
     assert design(VAL.to_numpy(), 50, per_year=365.25) == pytest.approx(by_storms)
     assert design(VAL.to_numpy(), 50, years=len(VAL) / 365.25) == pytest.approx(by_storms)
     assert design(VAL.resample("h").ffill(), 50) == pytest.approx(by_storms, rel=0.01)
+    storms = evm.peaks(VAL, 20, "48h")
+    assert design(storms["VAL"].to_numpy(), 50, years=18) == pytest.approx(design(storms, 50), 1e-4)
+    assert design(VAL[VAL > 20], 50, years=18) == pytest.approx(by_storms, rel=0.03)
     assert design(evm.peaks(VAL, 16, "48h"), 50) == pytest.approx(by_storms, rel=0.03)
     assert design(evm.peaks(-VAL, -24, "48h", extreme="min"), 50) == pytest.approx(-by_storms, 0.08)
 
@@ -232,6 +235,8 @@ def test_rows_that_are_not_years_are_named():
         evm.AutoModel(series)
     with pytest.warns(evm.DataWarning, match="2 rows in most years"):
         evm.AutoModel.from_formula("value ~ 1", evm.datasets.load("fox").melt("year"))
+    with pytest.warns(evm.DataWarning, match="shorter than a year"):
+        evm.AutoModel(VAL[:100])
     with pytest.raises(evm.DataError, match="several dates in each year"):
         evm.AutoModel(VAL.set_axis(VAL.index.astype(str)))
     with pytest.raises(evm.DataError, match="never covers.*years"):

@@ -16,7 +16,7 @@ from ...formula.keywords import sign_of
 from ...series import exposure, origin
 from ...series.storms import Runs
 from .choice import KINDS
-from .record import RecordModel
+from .record import FINE, WHOLE, RecordModel
 from .results import AutoResults
 
 #: So many undated rows, which follow each other so closely, are no yearly extremes.
@@ -46,6 +46,7 @@ class AutoModel(RecordModel):
         default.
     per_year, years : float, optional
         The number of rows in a year, or the time that was observed, where the times do not show it.
+        With ``years``, up to 180 undated rows a year are taken as the peaks of separate storms.
     missing : {"drop", "raise"}
 
     Examples
@@ -101,7 +102,19 @@ class AutoModel(RecordModel):
         if self._exposure.per_year is None and not self._of_peaks and found.per_year is None:
             reason = found.reason if "several" in found.reason else self._exposure.reason
             self._exposure = exposure.Exposure(None, reason)
-        self._rows_a_year()
+        sparse, clock = self._rows_a_year() <= FINE, self._exposure.clock
+        if clock is not None and clock.sampling is not None:
+            self._of_events = clock.observe(np.ones(data.nobs, dtype=bool)).kind == "events"
+            self._of_events &= sparse
+        else:  # a few undated rows in a stated time are separate storms
+            self._of_peaks |= sparse and years is not None and not self._of_blocks
+            self._of_events = self._of_peaks
+        if data.nobs < WHOLE * self._rows_a_year():
+            doubt(
+                data,
+                f"The record of {data.names[0]!r} is shorter than a year, and the other seasons "
+                "are taken to be like those observed. Give at least a whole year.",
+            )
 
     def _check_years(self) -> None:
         """Warn if rows that were taken as years cannot be."""
@@ -122,7 +135,7 @@ class AutoModel(RecordModel):
 
     def _again(self, rows: Any, **changes: Any) -> AutoModel:
         other = super()._again(rows, **changes)
-        other._of_peaks, other._of_blocks = self._of_peaks, self._of_blocks
+        vars(other).update({k: x for k, x in vars(self).items() if k.startswith("_of_")})
         return other
 
     def fit(self) -> AutoResults:

@@ -21,9 +21,9 @@ from .choice import Choice
 #: A year counts as whole from this coverage, and a fit needs so many years, or so many storms.
 WHOLE, FEWEST_YEARS, FEWEST_STORMS = 0.8, 5, 10
 #: With fewer rows a year than this, a record does not show its storms.
-_FINE = 180
-#: Storms flock together if this share of years, more than by chance, have no fitted one.
-_CALM = 0.25
+FINE = 180
+#: The greatest storms flock together if they fall in under this share of the years expected.
+_FLOCK = 0.65
 
 
 class RecordModel(Model):
@@ -33,7 +33,8 @@ class RecordModel(Model):
     run: object
     extreme: str
     _sign: float
-    #: Whether the rows are the peaks of storms, and whether they are the extremes of blocks.
+    #: Whether the rows are a list of events, the peaks of storms among those, or block extremes.
+    _of_events: bool
     _of_peaks: bool
     _of_blocks: bool
     _other_remedy = ", or the observed time as years"
@@ -68,8 +69,7 @@ class RecordModel(Model):
         first = tops[np.unique(history.year[tops], return_index=True)[1]]
         durations = self._exposure.durations
         spans = history.spans[:, 0] * (1 if durations is None else durations)
-        events = self._of_peaks or getattr(self._exposure.observed, "kind", "") == "events"
-        coverage = np.ones(len(first)) if events else np.bincount(history.year, spans)
+        coverage = np.ones(len(first)) if self._of_events else np.bincount(history.year, spans)
         columns = {"year": self._year_of_rows[first], "extreme": history.values[first, 0]}
         return pd.DataFrame(columns | {"coverage": coverage}, first)
 
@@ -100,9 +100,12 @@ class RecordModel(Model):
         if self._yearly:
             return self._by_years(f"The rows are {word}, and a GEV was fitted to them.")
         why = "its rows are too far apart to show its storms"
-        events = self._of_peaks or getattr(self._exposure.observed, "kind", "") == "events"
-        if events or self.run is not None or (self._rows_a_year() > _FINE and not self._of_blocks):
-            found, why = self._by_storms(events or self.run is not None)
+        if (
+            self._of_events
+            or self.run is not None
+            or (self._rows_a_year() > FINE and not self._of_blocks)
+        ):
+            found, why = self._by_storms(self._of_events or self.run is not None)
             if found is not None:
                 return found
         partial = self._years.loc[self._years["coverage"] < WHOLE, "year"].tolist()
@@ -126,6 +129,11 @@ class RecordModel(Model):
         """The choice for the storms, or why there is none. They may be ``given`` by the user."""
         rows, years = self._peaks(), self.data.nobs / self._rows_a_year()
         peaks = self._history.values[rows, 0]
+        if self._of_events and len(peaks) <= FEWEST_STORMS:
+            raise DataError(
+                f"Too few storms: {self.data.names[0]!r} has {len(peaks)}, and a fit needs over "
+                f"{FEWEST_STORMS}. Give the lesser ones too, or the whole record."
+            )
         if len(peaks) <= max(FEWEST_STORMS, (not given) * choice.FEWEST_GUIDING * years):
             return None, f"it has only {len(peaks) / years:.2g} separate peaks a year"
         if np.ptp(peaks) == 0 or np.mean(peaks == peaks.max()) * len(peaks) > max(years, 3):
@@ -146,8 +154,11 @@ class RecordModel(Model):
                 f"as {years / tilt:.3g} years."
             )
         found = choice.of_storms(peaks, years / (tilt or 1), self.kind, why)
-        tops = self._whole_years["extreme"].to_numpy()
-        calm = np.mean(tops < found.sample.origin) if len(tops) >= FEWEST_YEARS else 0.0
-        if calm > _CALM + np.exp(-len(found.sample.values) / years):
-            return None, f"its greatest peaks flock together, and {calm:.0%} of its years have none"
+        whole = self._whole_years.index
+        own = rows[np.isin(self._history.year[rows], self._history.year[whole])]
+        greatest = own[np.argsort(-self._history.values[own, 0], kind="stable")[: len(whole)]]
+        if len(whole) >= FEWEST_YEARS:
+            stormy = len(np.unique(self._history.year[greatest]))
+            if stormy < _FLOCK * len(whole) * (1 - (1 - 1 / len(whole)) ** len(greatest)):
+                return None, f"its {len(greatest)} greatest peaks flock together in {stormy} years"
         return found, ""
