@@ -1,6 +1,6 @@
 """Extreme value models with formulas, smooth trends and statsmodels-style results."""
 
-from . import _moved, datasets, dependence, distributions
+from . import datasets, dependence, distributions
 from ._version import __version__ as __version__
 from .distributions import Distribution, Shape
 from .errors import ConvergenceWarning, DataError, DataWarning, ExtrapolationWarning
@@ -34,7 +34,6 @@ from .series.extremal_index import extremal_index
 from .series.quantile import Quantile
 from .studies.auto import AutoModel
 
-_moved.install()
 __all__ = [
     "ACER",
     "AutoModel",

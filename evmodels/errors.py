@@ -17,6 +17,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from ._filters import wanted
+
 __all__ = ["ConvergenceWarning", "DataError", "DataWarning", "ExtrapolationWarning"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -105,29 +107,6 @@ def is_inner() -> bool:
     return _HELD.get() is not None
 
 
-#: statsmodels puts filters that always show its warnings before any that the user had set.
-_FORCED = [
-    rule for rule in warnings.filters if rule[0] == "always" and "statsmodels" in rule[2].__module__
-]
-
-
-def _matches(pattern: Any, text: str) -> bool:
-    return pattern is None or (pattern == text if isinstance(pattern, str) else pattern.match(text))
-
-
-def _wanted(message: str, category: type[Warning], frame: Any) -> str:
-    """The action of the filter that statsmodels' own hide, as from ``python -W error``."""
-    hidden, module = False, str(frame.f_globals.get("__name__"))
-    for rule in list(warnings.filters):
-        action, text, kind, where, line = rule
-        here = _matches(where, module) and line in (0, frame.f_lineno)
-        if here and issubclass(category, kind) and _matches(text, message):
-            if not any(rule is forced for forced in _FORCED):
-                return action if hidden else ""
-            hidden = True
-    return ""
-
-
 def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     """Issue a warning that points at the user's line, unless this call has given it already."""
     if (held := _HELD.get()) is not None:
@@ -139,7 +118,7 @@ def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(INSIDE):
         frame, level = frame.f_back, level + 1
-    if (action := frame and _wanted(message, category, frame)) == "error":
+    if (action := frame and wanted(message, category, frame)) == "error":
         raise category(message)
     return None if action == "ignore" else warnings.warn(message, category, stacklevel=level)
 

@@ -90,7 +90,8 @@ def test_lazy_grids_keep_their_own_functions():
     assert abs(np.diff(found[0])) > 0.01
 
 
-def test_what_cannot_be_copied_is_checked(tmp_path):
+@pytest.mark.parametrize("used", [False, True])
+def test_what_cannot_be_copied_is_checked(tmp_path, used):
     (path := tmp_path / "base").write_text("1950")
 
     def from_file(x):
@@ -98,6 +99,8 @@ def test_what_cannot_be_copied_is_checked(tmp_path):
 
     res = evm.GEV.from_formula("sealevel ~ from_file(year)", SEA).fit()
     stored = pickle.dumps(res)
+    if used:
+        level(res)
     path.write_text("1900")
     for action in (lambda: level(res), lambda: pickle.loads(stored)):
         with pytest.raises(evm.DataError, match="something that it reads has changed"):

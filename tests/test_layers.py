@@ -16,9 +16,10 @@ ROOT = Path(evm.__file__).parent
 #: A module may import its own layer and earlier ones.
 LAYERS = [
     "_typing",
+    "_filters",
     "errors",
     "_version",
-    "_moved",
+    "_lazy",
     "incomplete_beta",
     "autodiff",
     "datasets",
@@ -37,6 +38,7 @@ LAYERS = [
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in ROOT.rglob("*.py")
+    if "A path of version 0.1.0" not in path.read_text("utf-8")
 }
 
 
@@ -85,6 +87,13 @@ def test_no_two_classes_share_the_name_of_an_idea():
     nodes = (node for tree in TREES.values() for node in ast.walk(tree))
     names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
     assert [names[x] for x in ("Distribution", "Uncertainty", "Margin", "JointLaw")] == [1] * 4
+
+
+def test_old_paths_are_attributes_too():
+    assert evm.models.many.ManyResults is evm.many.ManyResults
+    assert evm.models.intervals.Bootstrap is evm.results.records.Bootstrap
+    assert evm.dependence.logistic.Logistic is evm.dependence.Logistic
+    assert not hasattr(evm.models, "nothing")
 
 
 def test_a_fit_does_not_import_matplotlib():

@@ -12,7 +12,6 @@ import evmodels as evm
 from evmodels import autodiff as ad
 from evmodels.dependence.families.family import Family
 from evmodels.dependence.tails import log_gamma
-from evmodels.distributions.margins import sample_quantile
 from evmodels.incomplete_beta import in_shapes
 from evmodels.inference.problem import Problem
 
@@ -95,10 +94,3 @@ def test_a_summed_second_stage_is_the_sum_of_its_rows(model, method):
         )
         for ours, theirs in zip(problem.derivatives(beta), wanted, strict=True):
             assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
-
-
-@given(st.integers(1, 5000), st.floats(0, 1), st.sampled_from([0, 1, 12]), st.booleans())
-def test_a_sample_quantile_is_numpys(size, share, digits, cycle):
-    x = np.random.default_rng(size).normal(size=size).round(digits)
-    x[::64] += 9 * cycle  # which misleads its first guess
-    assert sample_quantile(x, share) == pytest.approx(np.quantile(x, share), rel=1e-15, abs=1e-15)

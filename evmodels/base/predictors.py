@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,6 @@ from ..formula import Design, ModelData
 from ..inference.engine import Start
 from ..inference.predictors import Predictor
 from ..inference.smoothing import least_squares
-
-
-def _mean(values: Array) -> Any:
-    return np.add.reduce(values) / len(values)  # with a third of the ado of np.mean
 
 
 def formula_keys(distribution: Distribution, position: int = 0) -> list[int | str]:
@@ -61,7 +56,7 @@ def predictors_of(
     y = y[y == y]
     designs = [data.design(key) for key in formula_keys(distribution, position)]
     owner = data.names[position] if len(data.names) > 1 else None
-    return predictors_on(distribution, designs, float(_mean(np.abs(y - _mean(y)))), owner)
+    return predictors_on(distribution, designs, float(np.mean(np.abs(y - np.mean(y)))), owner)
 
 
 @np.errstate(all="ignore")
@@ -76,7 +71,7 @@ def start_of(
     if not distribution.located:
         return Start(distribution.linked(map(float, distribution.start(sign * y[seen], shape))))
     lams: dict[str, float] = {}
-    trend = _mean(y[seen])
+    trend = np.mean(y[seen])
     if not first.design.constant:
         for _ in range(1 if seen.all() else 6):
             trend, lams = least_squares(first, np.where(seen, y, trend))

@@ -1,5 +1,6 @@
 """Dependence families, joint tails, measures and estimators."""
 
+from .._lazy import modules_of
 from .base import Dependence
 from .combined import Combined, combine, lower_bounds
 from .drawing import plot_pickands
@@ -21,6 +22,7 @@ from .tails.dirichlet import DirichletTail
 from .tails.joint_tail import JointTail
 from .tails.logistic import LogisticTail
 
+__getattr__ = modules_of(__name__)  # the paths of version 0.1.0
 __all__ = [
     "AsymmetricLogistic",
     "AsymmetricMixed",

@@ -48,24 +48,13 @@ class GeneralisedExtremeValue(Distribution):
             scale = 0.78 * np.std(sample, axis=-1)
             return np.mean(sample, axis=-1) - 0.5772 * scale, scale, shape
         l1, l2, l3 = lmoments.sample(sample)
-        shape = _within(_shape(_within(l3 / l2, -0.9, 0.9), steps=0), -0.45, 0.7)
+        shape = np.clip(_shape(np.clip(l3 / l2, -0.9, 0.9), steps=0), -0.45, 0.7)
         loc, scale, shape = _given_shape(l1, l2, shape)
-        edge = _either(shape < 0, np.fmax.reduce(sample, axis=-1), np.fmin.reduce(sample, axis=-1))
+        edge = np.where(shape < 0, np.fmax.reduce(sample, axis=-1), np.fmin.reduce(sample, axis=-1))
         return loc, scale, kernels.with_room(shape, (edge - loc) / scale)
 
     def twin(self, *shapes: Any) -> tuple[Any, tuple[Any, ...]]:
         return stats.genextreme, (-shapes[0],)
-
-
-def _either(condition: Any, first: Any, second: Any) -> Any:
-    """NumPy's ``where``, less the time that it takes over one sample."""
-    if isinstance(condition, np.bool_):
-        return np.float64(first if condition else second)
-    return np.where(condition, first, second)
-
-
-def _within(x: Any, low: float, high: float) -> Any:
-    return _either(x < low, low, _either(x > high, high, x))
 
 
 def _shape(skewness: Any, steps: int) -> Array:
@@ -86,9 +75,9 @@ def _shape(skewness: Any, steps: int) -> Array:
 
 
 def _given_shape(l1: Any, l2: Any, shape: Any) -> tuple[Array, Array, Array]:
-    shape = _either((l2 > 0) & (shape < 1 - 1e-9), shape, np.nan)
+    shape = np.where((l2 > 0) & (shape < 1 - 1e-9), shape, np.nan)
     factor = gamma(1 - shape)
     scale = l2 / (_LOG_2 * exprel(shape * _LOG_2) * factor)
     series = np.euler_gamma + shape * (np.euler_gamma**2 + np.pi**2 / 6) / 2
-    mean = _either(abs(shape) < 1e-5, series, (factor - 1) / shape)
+    mean = np.where(abs(shape) < 1e-5, series, (factor - 1) / shape)
     return l1 - scale * mean, scale, shape

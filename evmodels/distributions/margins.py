@@ -29,15 +29,6 @@ SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
 }
 
 
-def sample_quantile(values: Array, share: float) -> float:
-    """Return NumPy's ``quantile``, which takes many times as long for a high one."""
-    below, part = divmod((len(values) - 1) * share, 1)
-    count, some = len(values) - int(below), np.sort(values[::64])
-    likely = values.take(np.flatnonzero(values >= some[int(max(share - 0.04, 0) * len(some))]))
-    low, high = np.sort(likely if len(likely) >= count else values)[[-count, min(1 - count, -1)]]
-    return float(low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part))
-
-
 def falls_short(levels: Array, threshold: Any, slack: Any = 0.0) -> Array:
     """Say which signed levels are short of a threshold, which may have been moved by ``slack``.
 

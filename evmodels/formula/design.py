@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -198,9 +199,11 @@ class Design:
     def at(self, data: Columns, index: Any, watch: bool = True) -> Array:
         """Evaluate the columns at new rows, warning if ``watch`` and a smooth is extrapolated."""
         check_design(repr(self.formula.text), len(self.names), len(index))
-        if not self._rowwise:
-            _, fitted, _, rows = self._recipe
+        _, fitted, names, rows = self._recipe
+        # The user's own objects may read something that changes at any time, such as a file.
+        if not self.constant and any(type(x) is not ModuleType for x in names.values()):
             self._refuse_change(_summed(self._build(fitted, rows)))
+        if not self._rowwise:
             raise DataError(
                 f"Cannot predict from {self.formula.text!r}: a term depends on other rows, as "
                 "x - x.mean() does, and would change its meaning on new data. Use center(x) or "

@@ -3,6 +3,9 @@
 Data are copied. A function of the user's own gets copies of the globals and the enclosing variables
 that it reads, and a class or a module of theirs gets copies of its attributes. What belongs to an
 installed library, and what cannot be copied, is kept as it is.
+
+Functions are rebuilt from their code because cloudpickle keeps those of an importable module by
+reference. A fit would then follow that module's later changes, and give other levels.
 """
 
 from __future__ import annotations

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._typing import Array, Number
 from ..autodiff import Jet, value, variable, where
+from . import memory
 from .newton import Point
 from .passes import tick
 from .predictors import Block, Predictor
@@ -20,9 +21,6 @@ RowFunction = Callable[[list[Number], slice], Number]
 
 #: Rows are taken this many at a time, so that the derivatives stay in the processor's cache.
 CHUNK = 2**14
-# glibc hands freed memory back to the system, unless it has seen a larger block freed. Without
-# this one, which is never touched, half of the time of a likelihood can go to page faults.
-np.empty(30 * 2**17)
 
 
 def _repeated(loglike: RowFunction, times: Array, eta: list[Number], rows: slice) -> Number:
@@ -68,6 +66,8 @@ class Problem:
         chunk: int = CHUNK,
         summed: RowFunction | None = None,
     ) -> None:
+        if size > memory.FEW:
+            memory.make_room()
         self.summed = summed
         self.loglike, self.prior, self.fixed = loglike, prior, dict(fixed or {})
         self.blocks: list[Block] = []

@@ -1,8 +1,8 @@
 """Figures, from arrays and tables. A module, and with it matplotlib, is imported on first use."""
 
-import importlib
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from .._lazy import modules_of
 
 if TYPE_CHECKING:
     from . import (
@@ -19,8 +19,4 @@ if TYPE_CHECKING:
         univariate,
     )
 
-
-def __getattr__(name: str) -> Any:
-    if find_spec(f"{__name__}.{name}") is None:
-        raise AttributeError(name)
-    return importlib.import_module(f"{__name__}.{name}")
+__getattr__ = modules_of(__name__)

@@ -1,185 +1,115 @@
-"""Newton's method on many small likelihoods of one distribution.
+"""The rule of :mod:`..newton` for many searches in step, each with its own step length and end.
 
-The series are the last axis of every array. All arithmetic is elementwise over them, so no series
-has any effect on another.
+The searches are the last axis of every array. All arithmetic is elementwise over them, so none has
+any effect on another.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
-from ...autodiff import variables
-from ...distributions import Distribution
-from .climbing import TILE, Optima, climb, joined
-from .ragged import Column, Ragged, runs, times
+from ..memory import make_room
+from ..newton import LONGEST_STEP, NOISE, SUFFICIENT, TOLERANCE
 from .stacked import backward, dot, forward, safe_cholesky
 
-LOC, LOG_SCALE, SHAPE, SCALING = range(4)
-#: The order of the predictors among the unknowns, of which a plain shape must be the last.
-_ORDER = (LOC, LOG_SCALE, SCALING, SHAPE)
+#: Terms at a time, so that the derivatives stay in the processor's cache.
+TILE = 20_000
 
-_EVALUATIONS = 150
-_DECREMENT = 1e-14  # the squared distance from the optimum, in standard errors, that counts as zero
-_LONGEST_STEP = (2.0, 1.0, 0.4, 0.5)  # for each predictor; the location's is in scales
-_TOWARDS_BOUND = 0.7  # the share of the way to a bound of the shape that one step may go
-_AT_BOUND = 1e-4
-
-
-def roles(distribution: Distribution) -> range:
-    """Return which of the location, the log scale and the shape a distribution has."""
-    return range(not distribution.located, 2 + len(distribution.shapes))
+#: Values, gradients and minus the Hessians.
+Points = tuple[Array, Array, Array]
+#: For the positions of some searches, their coordinates and their steps: the share of each step
+#: that may be tried. At zero, the search has run to a bound.
+Reach = Callable[[Array, Array, Array], Array]
 
 
 @dataclass
-class Likelihoods:
-    """Series with, for each of the four predictors, orthonormal columns and an offset.
+class Optima:
+    """Where each search ended, and a last ``step`` that it takes unseen."""
 
-    A predictor that the distribution lacks has neither. Rounded values have ``steps``. A
-    ``penalty`` is a log prior of a plain shape, which is added to each log-likelihood. A scaling
-    acts about the data's zero, which lies ``shift`` below that of ``y``.
+    theta: Array
+    llf: Array
+    score: Array
+    information: Array
+    step: Array
+    converged: Array
+    blocked: Array
+
+
+def joined(parts: Iterable[Points]) -> Points:
+    """Put the points of several groups of searches side by side."""
+    llf, score, information = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
+    return llf, score, information
+
+
+def _short(at: Array, theta: Array, step: Array) -> Array:
+    return LONGEST_STEP / abs(step).max(axis=0)
+
+
+def _direction(score: Array, information: Array, side: Array) -> tuple[Array, Array]:
+    """Uphill steps that keep to the bounds on a ``side``, and where the objective is concave."""
+    free, unit = side * score <= 0, np.eye(len(score))[:, :, None]
+    while True:
+        root, concave = safe_cholesky(np.where(free & free[:, None], information, unit))
+        step = backward(root, forward(root, score * free))
+        if not (outward := side * step > 0).any():
+            return step, concave
+        free &= ~outward
+
+
+def climb(
+    evaluate: Callable[[Array, Array], Points],
+    theta: Array,
+    low: Array,
+    high: Array,
+    evaluations: int,
+    haste: float = 0.0,
+    reach: Reach = _short,
+) -> Optima:
+    """Climb from each column of ``theta``, within bounds, halving any step that fails to gain.
+
+    ``evaluate(theta, at)`` gives the points of the searches whose positions are ``at``. A step that
+    promises less than ``haste`` is the last.
     """
-
-    layout: Ragged
-    y: Array
-    columns: list[list[Column]]
-    offsets: list[Array | None]
-    distribution: Distribution
-    steps: Array | None = None
-    penalty: Any = None
-    shift: Array | None = None
-
-    def __post_init__(self) -> None:
-        edges = [0, *accumulate(len(self.columns[k]) for k in _ORDER)]
-        self.size = edges[-1]
-        self.blocks = [slice(*edges[_ORDER.index(k) :][:2]) for k in range(4)]
-
-    def select(self, series: Array) -> Likelihoods:
-        layout, at = self.layout.select(series)
-
-        def cut(columns: list[Column]) -> list[Column]:
-            return [None if column is None else column[at] for column in columns]
-
-        columns = [cut(block) for block in self.columns]
-        offsets, (steps, shift) = cut(self.offsets), cut([self.steps, self.shift])
-        return Likelihoods(
-            layout, self.y[at], columns, offsets, self.distribution, steps, self.penalty, shift
-        )
-
-    def predictor(self, which: int, theta: Array) -> Array:
-        coef = theta[self.blocks[which]]
-        return self.layout.combine(self.columns[which], coef, self.offsets[which])
-
-    @property
-    def plain_shape(self) -> bool:
-        """Whether the shape is itself the last parameter."""
-        columns = self.columns[SHAPE]
-        return len(columns) == 1 and columns[0] is None and self.offsets[SHAPE] is None
-
-    def shape_range(self, theta: Array) -> tuple[Array, Array]:
-        if self.plain_shape:
-            return theta[-1], theta[-1]
-        shape = self.predictor(SHAPE, theta)
-        return self.layout.min(shape), self.layout.max(shape)
-
-    def evaluate(self, theta: Array, series: Array) -> tuple[Array, Array, Array]:
-        """Return the log-likelihood, score and information of some series."""
-        tiles = runs(self.layout.counts[series], TILE)
-        return joined(self.select(series[at])._sums(theta[:, at]) for at in tiles)
-
-    def _sums(self, theta: Array) -> tuple[Array, Array, Array]:
-        own = roles(self.distribution)
-        law, values = self.distribution, [self.predictor(k, theta) for k in own]
-        if self.columns[SCALING]:
-            factor = np.exp(growth := self.predictor(SCALING, theta))
-            whole = (values[LOC] + self.shift) * factor
-            values[:2] = whole - self.shift, values[LOG_SCALE] + growth
-        eta = variables(*values)
-        exact = self.steps is None
-        jet = law.logpdf(self.y, *eta) if exact else law.log_rounded(self.y, self.steps, *eta)
-        grad, hess = jet.dense(len(own))
-        if self.columns[SCALING]:
-            grad, hess = _scaled(grad, hess, factor, whole)
-        places = {k: i for i, k in enumerate([*own, SCALING])}
-        terms = [(places[k], column) for k in _ORDER for column in self.columns[k]]
-        total = self.layout.sum
-        score, information = np.empty(theta.shape), np.empty((self.size, *theta.shape))
-        for i, (k, column) in enumerate(terms):
-            score[i] = total(times(grad[k], column))
-            for j, (other, by) in enumerate(terms[: i + 1]):
-                curvature = total(times(times(hess[k, other], column), by))
-                information[i, j] = information[j, i] = -curvature
-        if self.penalty is None:
-            return total(jet.value), score, information
-        prior = self.penalty(*variables(theta[-1]))
-        slope, bend = prior.dense(1)
-        score[-1], information[-1, -1] = score[-1] + slope[0], information[-1, -1] - bend[0, 0]
-        return total(jet.value) + prior.value, score, information
-
-
-def _scaled(grad: Array, hess: Array, factor: Array, loc: Array) -> tuple[Any, Any]:
-    """The chain rule for a scaling, which multiplies the location by ``factor`` to make ``loc``."""
-    count = len(grad)
-    bends = {(i, j): hess[i, j] for i in range(count) for j in range(count)}
-    last = [hess[i, LOC] * loc + hess[i, LOG_SCALE] for i in range(count)]
-    last[LOC] = last[LOC] + grad[LOC]
-    bends[count, count] = last[LOC] * loc + last[LOG_SCALE]
-    bends |= {key: x for i, x in enumerate(last) for key in ((i, count), (count, i))}
-    for i in range(1, count + 1):
-        bends[i, LOC] = bends[LOC, i] = bends[i, LOC] * factor
-    bends[LOC, LOC] = bends[LOC, LOC] * factor**2
-    return [grad[LOC] * factor, *grad[1:], grad[LOC] * loc + grad[LOG_SCALE]], bends
-
-
-def maximise(problem: Likelihoods, theta: Array, series: Array, bounds: Any) -> Optima:
-    """Climb from ``theta``, with the shape inside ``bounds``. Every array is over ``series``."""
-
-    def wanted(at: Array, llf: Array, gain: Array) -> Array:
-        return llf + 1e-4 * gain - 1e-13 * (problem.layout.counts[series[at]] + abs(llf))
-
-    return climb(
-        lambda theta, at: problem.evaluate(theta, series[at]),
-        lambda at, here, score, bend: _direction(problem, series[at], here, score, bend, bounds),
-        wanted,
-        theta,
-        _EVALUATIONS,
-    )
-
-
-def _direction(
-    problem: Likelihoods, series: Array, theta: Array, score: Array, information: Array, bounds: Any
-) -> tuple[Array, Array, Array, Array]:
-    """Return an uphill step, its slope, and whether the search ends inside or on a bound."""
-    root, definite = safe_cholesky(information)
-    half = forward(root, score)
-    converged = definite & (dot(half, half) < _DECREMENT)
-    at_bound = np.zeros(len(series), dtype=bool)
-    if problem.plain_shape:
-        # Cutting the last unknown short leaves the others at their best for that shape.
-        wanted = half[-1] / root[-1, -1]
-        room = np.where(wanted < 0, theta[-1] - bounds[0], bounds[1] - theta[-1])
-        allowed = np.minimum(_TOWARDS_BOUND * room, _LONGEST_STEP[SHAPE])
-        half[-1] = np.clip(wanted, -allowed, allowed) * root[-1, -1]
-        at_bound = (room < _AT_BOUND) & (abs(wanted) > room)
-    step = backward(root, half)
-    excess = np.ones(len(series))
-    log_scale = theta[problem.blocks[LOG_SCALE]]
-    for k, block in enumerate(problem.blocks):
-        longest: Any = _LONGEST_STEP[k]
-        if k == LOC:
-            longest = longest * np.exp(np.sqrt(dot(log_scale, log_scale)))
-        excess = np.maximum(excess, np.sqrt(dot(step[block], step[block])) / longest)
-    step /= excess
-    if problem.columns[SHAPE] and not problem.plain_shape:
-        part = problem.select(series)
-        shape = part.predictor(SHAPE, theta)
-        change = part.predictor(SHAPE, theta + step) - shape
-        room = np.where(change < 0, shape - bounds[0], bounds[1] - shape)
-        excess = part.layout.max(abs(change) / room)
-        at_bound = (part.layout.min(room) < _AT_BOUND) & (excess > 1)
-        step /= np.maximum(1.0, excess / _TOWARDS_BOUND)
-    return step, dot(step, score), converged, at_bound & ~converged
+    make_room()
+    low, high = np.broadcast_arrays(low, high, theta)[:2]
+    theta, count = np.clip(theta, low, high), theta.shape[1]
+    llf, score, information = evaluate(theta, np.arange(count))
+    top = Optima(theta, llf, score, information, np.zeros(theta.shape), *np.zeros((2, count), bool))
+    active = np.isfinite(llf + information.sum(axis=(0, 1)))
+    if not len(theta):
+        top.converged = active
+        return top
+    promise, (length, longest), moved = np.full(count, np.inf), np.ones((2, count)), active.copy()
+    for _ in range(evaluations):
+        if len(at := np.flatnonzero(moved)):
+            here, slope, bend, least, most = (
+                x.take(at, axis=-1) for x in (theta, score, information, low, high)
+            )
+            step, concave = _direction(slope, bend, (here >= most) * 1.0 - (here <= least))
+            previous, promise[at] = promise[at], (gain := dot(slope, step))
+            room = np.where(step != 0, (np.where(step > 0, most, least) - here) / step, np.inf)
+            allowed, room = np.minimum(reach(at, here, step), 1.0), room.min(axis=0)
+            # Near the top each step squares the error, so a promise that stops falling is noise.
+            level = (gain < TOLERANCE) | (concave & (previous / 2 < gain) & (gain < 1e-3 * NOISE))
+            last = concave & (gain < np.minimum(haste, previous / 10)) & (room >= allowed)
+            length[at] = longest[at] = np.where(level, 0.0, np.minimum(allowed, room * (1 + 1e-9)))
+            top.step[:, at], top.converged[at] = step * length[at], concave & (level | last)
+            top.blocked[at] = ~level & (allowed == 0)
+        active &= ~top.converged & (length > 1e-9 * longest)
+        if not len(at := np.flatnonzero(active)):
+            break
+        here, step, least, most = (x.take(at, axis=1) for x in (theta, top.step, low, high))
+        trial = np.clip(here + length[at] / longest[at] * step, least, most)
+        found = evaluate(trial, at)
+        slack = np.where(promise[at] < NOISE, NOISE, 1e-14 * abs(llf[at]))
+        gained = found[0] >= llf[at] + SUFFICIENT * length[at] * promise[at] - slack
+        moved[:] = False
+        moved[at] = taken = gained & np.isfinite(found[0] + found[2].sum(axis=(0, 1)))
+        for kept, new in zip((theta, llf, score, information), (trial, *found), strict=True):
+            kept[..., at[taken]] = new[..., taken]
+        length[at] *= 0.5
+    return top

@@ -17,9 +17,9 @@ import numpy as np
 from ..._typing import Array
 from ...distributions import Distribution, gev
 from ...distributions.links import IDENTITY
-from .climbing import Optima
-from .newton import LOC, LOG_SCALE, SCALING, SHAPE, Likelihoods, maximise, roles
+from .newton import Optima
 from .ragged import Column, Ragged, runs, times
+from .series import LOC, LOG_SCALE, SCALING, SHAPE, Likelihoods, maximise, roles
 from .stacked import cholesky, dot, forward
 
 _SLAB = 2**18  # values solved in step, which bounds the working memory
@@ -252,7 +252,7 @@ def _fit_slab(
     least, most = problem.shape_range(best.theta)
     irregular = (least < shape.regular[0]) | (most > shape.regular[1])
     out.status[series] = np.select(
-        [best.at_bound, ~best.converged, irregular & bool(problem.columns[SHAPE])],
+        [best.blocked, ~best.converged, irregular & bool(problem.columns[SHAPE])],
         [Status.BOUND, Status.NOT_CONVERGED, Status.IRREGULAR],
         Status.OK,
     )
@@ -356,7 +356,7 @@ def _search(problem: Likelihoods, bounds: tuple[float, float]) -> Optima:
         if not len(series):
             break
         again = maximise(problem, _start(problem.select(series), shape), series, bounds)
-        wins = again.converged | (again.at_bound & ~best.at_bound[series])
+        wins = again.converged | (again.blocked & ~best.blocked[series])
         for name, found in vars(again).items():
             getattr(best, name)[..., series[wins]] = found[..., wins]
     return best

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from ..newton import FLATTEST
 
 
 def dot(a: Array, b: Array) -> Any:
@@ -53,11 +54,11 @@ def safe_cholesky(matrix: Array) -> tuple[Array, Array]:
 
 
 def _made_definite(information: Array) -> Array:
-    """Turn negative curvature positive, in units that give the matrix a unit diagonal."""
-    size = np.sqrt(abs(np.einsum("iis->is", information))) + 1e-100
+    """Turn negative curvature positive, in units that give the matrix at most a unit diagonal."""
+    size = np.sqrt(np.maximum(abs(np.einsum("iis->is", information)), 1.0))
     units = size * size[:, None]
     scaled = np.nan_to_num(information / units, posinf=0.0, neginf=0.0)
     values, vectors = np.linalg.eigh(scaled.transpose(2, 0, 1))
     vectors = vectors.transpose(2, 1, 0)
-    weighted = vectors * np.maximum(abs(values), 1e-8).T[:, None]
+    weighted = vectors * np.maximum(abs(values), FLATTEST).T[:, None]
     return units * dot(weighted[:, :, None], vectors[:, None])

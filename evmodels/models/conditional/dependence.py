@@ -51,7 +51,7 @@ class Pairs:
 
     def __init__(self, x: Array, y: Array) -> None:
         self.x, self.y, self.log_x = x, y, np.log(x)
-        self.even = np.full(len(x), 1 / len(x))  # takes means, with less ado than np.mean
+
         self.far = max(_FAR, 1.01 * x.max())
         # The least and the greatest of Y - X, for the upper bound, and of -(Y + X), for the lower.
         self.room = np.array([(y - x).min(), (y - x).max(), -(y + x).min(), -(y + x).max()])[
@@ -98,14 +98,14 @@ class Pairs:
     def profile(self, b: Array, held: float | None, constraints: bool) -> tuple[Array, Array]:
         """Return the best ``a`` at each ``b``, and the log-likelihood over the number of rows."""
         x, y = self.scaled(b)
-        dx, dy = x - (x @ self.even)[:, None], y - (y @ self.even)[:, None]
-        xx, xy, yy = ((p * q) @ self.even for p, q in ((dx, dx), (dx, dy), (dy, dy)))
+        dx, dy = x - x.mean(axis=1, keepdims=True), y - y.mean(axis=1, keepdims=True)
+        xx, xy, yy = ((p * q).mean(axis=1) for p, q in ((dx, dx), (dx, dy), (dy, dy)))
         a = np.where(xx > 0, xy / xx, 0.0).clip(-1, 1) if held is None else np.full(len(b), held)
         if constraints:
             near = self.allowed(a, b, x, y)
             a = near if held is None else np.where(np.isclose(near, a), near, np.nan)
         height = -np.log(np.maximum(yy - 2 * a * xy + a * a * xx, 1e-14 * yy)) / 2
-        return a, np.fmax(height - b * (self.log_x @ self.even), -np.inf)
+        return a, np.fmax(height - b * self.log_x.mean(), -np.inf)
 
     def search(self, held: Any, b: Any, constraints: bool, centre: float, reach: float) -> Any:
         """Return the best ``a`` and ``b`` on ever finer grids, or NaN if none is allowed."""

@@ -15,7 +15,6 @@ from ..._typing import Array
 from ...base.storms import StormModel
 from ...base.yearly import doubt, read_exposure, table_of
 from ...distributions import gpd, rounding
-from ...distributions.margins import sample_quantile
 from ...errors import DataError, check_between, suggest
 from ...formula import prepare
 from ...formula.keywords import read_thresholds, signs_of
@@ -140,7 +139,7 @@ class ConditionalExtremes(StormModel):
             strict=True,
         )
         return np.array(
-            [sign * level if q is None else sample_quantile(y, q) for y, sign, q, level in rules]
+            [sign * level if q is None else np.quantile(y, q) for y, sign, q, level in rules]
         )
 
     @cached_property

@@ -18,7 +18,7 @@ from scipy import special
 from ..._typing import Array
 from ...distributions import gpd, rounding
 from ...distributions.kernels import flip
-from ...distributions.margins import Known, Margin, ParetoTail, Ranks, sample_quantile
+from ...distributions.margins import Known, Margin, ParetoTail, Ranks
 from ...errors import DataError, attempt, held_warnings
 from ...formula import ModelData
 from ...inference.engine import Fit
@@ -186,7 +186,7 @@ class ParetoStage(RankStage):
         self._data, self._position = data, j
 
     def _at_quantile(self, quantile: float) -> tuple[float, float]:
-        self.threshold = sample_quantile(self.y, quantile)
+        self.threshold = float(np.quantile(self.y, quantile))
         return self.threshold, self._log_rate()
 
     def _log_rate(self) -> float:

@@ -1,0 +1,3 @@
+"""A path of version 0.1.0, which programs may still import."""
+
+from .families.negative_logistic import *  # noqa: F403
