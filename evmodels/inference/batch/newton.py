@@ -54,7 +54,7 @@ def _direction(score: Array, information: Array, side: Array) -> tuple[Array, Ar
     free, unit = side * score <= 0, np.eye(len(score))[:, :, None]
     while True:
         root, concave = safe_cholesky(np.where(free & free[:, None], information, unit))
-        step = backward(root, forward(root, score * free))
+        step = np.where(free, backward(root, forward(root, score * free)), 0.0)
         if not (outward := side * step > 0).any():
             return step, concave
         free &= ~outward
