@@ -27,8 +27,12 @@ LAYERS = [
     "formula",
     "distributions",
     "inference",
+    "resampling",
     "series",
     "dependence",
+    "likelihood",
+    "estimators",
+    "laws",
     "base",
     "results",
     "models",
@@ -71,22 +75,19 @@ def test_no_modules_import_each_other():
     assert len(list(order.static_order())) == len(TREES)
 
 
-def depth(cls):
-    return 0 if cls is object else 1 + max(map(depth, cls.__bases__))
-
-
 def descendants(cls):
     return [cls, *(x for child in cls.__subclasses__() for x in descendants(child))]
 
 
-def test_results_are_at_most_four_deep():
-    assert max(map(depth, descendants(Results))) == 4
+def test_results_are_made_of_few_classes():
+    assert max(len(cls.__mro__[:-1]) for cls in descendants(Results)) <= 7
 
 
 def test_no_two_classes_share_the_name_of_an_idea():
     nodes = (node for tree in TREES.values() for node in ast.walk(tree))
     names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
-    assert [names[x] for x in ("Distribution", "Uncertainty", "Margin", "JointLaw")] == [1] * 4
+    ideas = "Distribution Uncertainty Margin JointLaw Observed Likelihood Resampler MarginFit"
+    assert {names[x] for x in ideas.split()} == {1}
 
 
 def test_old_paths_are_attributes_too():

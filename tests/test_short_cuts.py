@@ -87,10 +87,10 @@ def test_a_logistic_tail_whose_odds_underflow(a, rho, eta):
 def test_a_summed_second_stage_is_the_sum_of_its_rows(model, method):
     fit = model(evm.datasets.load("wavesurge"), quantile=0.8).fit(method)._fit
     stage, beta = fit.likelihood, fit.second.beta - 0.01
-    wanted = Problem(stage.predictors, stage._loglike, len(stage.rows) + 1).derivatives(beta)
+    wanted = Problem(stage.parameters.predictors, stage.terms, stage.size).derivatives(beta)
     for summed in (stage._summed, None):
         problem = Problem(
-            stage.predictors, stage._loglike, len(stage.rows) + 1, None, None, 97, summed
+            stage.parameters.predictors, stage.terms, stage.size, None, None, 97, summed
         )
         for ours, theirs in zip(problem.derivatives(beta), wanted, strict=True):
             assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)

@@ -10,9 +10,12 @@ from pandas.testing import assert_frame_equal
 
 import evmodels as evm
 from evmodels.errors import warn
+from evmodels.estimators.maximum import search, search_again
 from evmodels.inference import engine, passes
-from evmodels.inference.uncertainty import bootstrap, workers
+from evmodels.inference.uncertainty import workers
 from evmodels.inference.uncertainty.workers import each, working
+from evmodels.resampling import replicates
+from evmodels.resampling.schemes import of_units
 
 from .models.test_every_model import CASES, clean
 
@@ -36,10 +39,11 @@ def marathon():
 def test_refits_from_the_estimate_reach_the_top_of_a_fresh_fit(make):
     res = make().fit()
     for seed in range(4):
-        model = res.model._with_endog(res._sample(np.random.default_rng(seed)))
-        fresh = model._estimate()
+        own = res.model.likelihood
+        other = own.with_data(next(own.samples(res._fit, 1, np.random.default_rng(seed))))
+        fresh = search(other)
         for rough, slack in ((False, 0.02), (True, 0.05)):
-            again = model._estimate_again({}, res._fit, rough)
+            (again,) = search_again(res._fit, [other], rough)
             assert again.sound == fresh.sound
             assert not fresh.sound or again.problem.value(again.beta) > fresh.objective - slack
 
@@ -55,9 +59,13 @@ def test_profile_limits_have_the_deviance_of_fresh_fits(model):
 
 def test_batched_margins_equal_single_ones():
     res = evm.ConditionalExtremes(load("winter"), "NO", quantile=0.7).fit()
-    times, tails = next(res._resampled_tails([np.random.default_rng(0)]))
-    for column, tail in zip(res.model._columns, tails, strict=True):
-        assert_allclose(tail.coefficients, column.fit(times, {}, None).coefficients, atol=1e-5)
+    times = list(of_units(np.arange(res.nobs), 3, np.random.default_rng(0)))
+    for column in res.model._columns:
+        samples = list(map(column.sample, times))
+        for refit, sample in zip(samples[0].fit().refit(samples), samples, strict=True):
+            assert_allclose(
+                refit.estimate.coefficients, sample.fit().estimate.coefficients, atol=1e-5
+            )
 
 
 def doubt(x):
@@ -86,7 +94,7 @@ def test_a_notebook_shows_a_fit_with_no_further_search(case, monkeypatch):
     with monkeypatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("error")
         patch.setattr(engine, "fit_at", None)
-        patch.setattr(bootstrap, "in_parallel", None)
+        patch.setattr(replicates, "in_parallel", None)
         shown = res._repr_html_()
     assert "<table" in shown and res.params.index[0] in shown
     assert res.summary().as_html() == res._repr_html_()

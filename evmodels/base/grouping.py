@@ -39,16 +39,6 @@ def read_groups(data: ModelData, groups: Any, cov_type: Any, cov_kwds: Any) -> G
     return Groups(labels.cat.codes.to_numpy(int), str(labels.name))
 
 
-def check_groups(groups: Groups) -> Groups:
-    """Return the groups of the fitted rows, if they are enough for a variance."""
-    if groups.count < 3:
-        raise DataError(
-            f"The fitted rows fall in {groups.count} groups of {groups.name!r}, and errors come "
-            "from the spread between groups. Name what the rows share, such as their year."
-        )
-    return groups
-
-
 def group_doubts(name: str, count: int, decided: bool) -> list[str]:
     """Say if a sandwich of so many groups is rough, or one of them has ``decided`` a term."""
     alone = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import sys
 from collections import ChainMap
+from functools import cached_property
 from typing import Any, Self
 
 from .._typing import Array
@@ -20,7 +21,8 @@ class Model:
     """A model of some data. The constructor sets ``data`` with :func:`evmodels.formula.prepare`."""
 
     data: ModelData
-    _exposure = Exposure(1.0, extremes=True)
+    #: How much time the rows stand for.
+    exposure = Exposure(1.0, extremes=True)
     #: Ends the advice for a model whose number of rows in a year is not known.
     _other_remedy = ""
     #: How the model was made.
@@ -67,32 +69,32 @@ class Model:
     @property
     def per_year(self) -> float | None:
         """The number of rows in a year; None if it is not known."""
-        return self._exposure.per_year
+        return self.exposure.per_year
 
     def _rows_a_year(self) -> float:
         """The same, for an answer that needs it, and so warns of any doubt about it."""
-        if self._exposure.per_year is None:
+        if self.exposure.per_year is None:
             raise DataError(
                 f"The number of rows of {', '.join(map(repr, self.data.names))} in a year is not "
-                f"known: {self._exposure.reason}. Pass that number to {type(self).__name__} as "
+                f"known: {self.exposure.reason}. Pass that number to {type(self).__name__} as "
                 f"per_year{self._other_remedy}."
             )
-        for doubt in self._exposure.doubts:
+        for doubt in self.exposure.doubts:
             warn(doubt, DataWarning)
-        return self._exposure.per_year
+        return self.exposure.per_year
 
-    @property
-    def _record(self) -> ModelData:
+    @cached_property
+    def record(self) -> ModelData:
         """Every row that stands for time, whether the model describes it or not."""
         return self.data
 
     def _part(self, rows: Array) -> ModelData:
         """Some rows of the record, as the constructor takes them."""
-        return self._record.take(rows)
+        return self.record.take(rows)
 
     def _again(self, rows: Array, **changes: Any) -> Self:
         """The model of some rows of the record, which makes any choices of its own anew."""
-        data = self._part(rows).labelled(self._exposure.times, rows)
+        data = self._part(rows).labelled(self.exposure.times, rows)
         keywords = self._call.repeatable("years") | data.extra | {"per_year": self.per_year}
         if "extreme" in inspect.signature(type(self)).parameters and hasattr(self, "extreme"):
             keywords["extreme"] = self.extreme  # a table of extremes may have supplied it

@@ -61,7 +61,7 @@ class StormModel(Model):
     def _read_storms(self, table: Any, run: Any) -> None:
         self.run = run
         if run is not None:
-            Runs.of(self._exposure.storm_clock(), run)
+            Runs.of(self.exposure.storm_clock(), run)
         if about := origin.described(table, "peaks"):
             sign, own = sign_of(about["extreme"]), list(map(str, about["columns"]))
             self._kept_from = {
@@ -72,20 +72,20 @@ class StormModel(Model):
 
     def _rows_a_year(self) -> float:
         per_year = super()._rows_a_year()
-        if self._exposure.observed is not None:
+        if self.exposure.observed is not None:
             upper, thresholds = self._tails()
-            for doubt in self._exposure.seasonal_doubts(np.max(upper > thresholds, axis=1), True):
+            for doubt in self.exposure.seasonal_doubts(np.max(upper > thresholds, axis=1), True):
                 warn(doubt, DataWarning)
         return per_year
 
     @cached_property
     def _storms(self) -> Storms | None:
         """None if the rows do not cluster, and no run was given."""
-        if self._exposure.extremes or self._exposure.clock is None:
+        if self.exposure.extremes or self.exposure.clock is None:
             return None
         upper, thresholds = self._tails()
         shares = np.maximum((upper > thresholds).mean(axis=0), 1 / len(upper))
-        return Storms.find(self._exposure.clock, upper, shares, self.run)
+        return Storms.find(self.exposure.clock, upper, shares, self.run)
 
     def _fading(self, instead: str) -> str:
         """The warning for a family that cannot fade, if the dependence of a pair does."""

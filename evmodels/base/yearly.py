@@ -45,6 +45,8 @@ def read_exposure(
 
     ``infer`` is ``exposure.of_blocks`` or ``exposure.of_rows``.
     """
+    if isinstance(per_year, Exposure):  # that of another model of the same rows
+        return per_year
     times = origin.times_of(table, data.index, data.kept)
     found = replace(infer(table, times, data.kept), times=times)
     if per_year is None or years is not None:

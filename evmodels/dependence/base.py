@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._typing import Array, Seed
 from ..errors import DataError, check_choice, check_count, suggest
-from ..inference.uncertainty.bootstrap import generator
+from ..inference.seeds import generator
 from .arguments import by_name, in_batches, read_array, read_points, read_shares
 from .drawing import plot_pickands
 from .quadrature import simplex_points, unit_rule

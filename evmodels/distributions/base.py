@@ -72,15 +72,21 @@ class Distribution(ABC):
     """A distribution whose large values are the extreme ones.
 
     Like SciPy's, it has a scale, usually a location, and any number of shapes. A subclass gives
-    :meth:`logpdf`, :meth:`hazard` and :meth:`level`. Each takes arrays, and then the parameters on
-    their link scales: ``loc`` if there is one, ``log_scale``, and the shapes. Starting values,
+    :meth:`logpdf`, :meth:`exponent` and :meth:`level`. Each takes arrays, and then the parameters
+    on their link scales: ``loc`` if there is one, ``log_scale``, and the shapes. Starting values,
     L-moments and a SciPy distribution follow from these, unless the subclass has closed forms.
+    The exponent may be called ``hazard`` too.
 
     Attributes
     ----------
     located : bool
         False for a distribution of positive values, which has no location.
     shapes : tuple of Shape
+    parameter_names : tuple of str
+        What the location and the scale are called, such as ``("mean", "sd")``.
+    location_scale : bool
+        False if those two do not shift and stretch the values, as in a log-normal distribution.
+        Such a family gives its own :meth:`start`, and is for maxima without ``scaling=``.
 
     Examples
     --------
@@ -90,7 +96,7 @@ class Distribution(ABC):
     ...     def logpdf(self, y, loc, log_scale):
     ...         z = (y - loc) * np.exp(-log_scale)
     ...         return -log_scale - z - np.exp(-z)
-    ...     def hazard(self, y, loc, log_scale):
+    ...     def exponent(self, y, loc, log_scale):
     ...         return np.exp((loc - y) * np.exp(-log_scale))
     ...     def level(self, hazard, loc, log_scale):
     ...         return loc - np.exp(log_scale) * np.log(hazard)
@@ -102,16 +108,30 @@ class Distribution(ABC):
 
     located = True
     shapes: tuple[Shape, ...] = ()
+    parameter_names = ("loc", "scale")
+    location_scale = True
     #: The range of the first shape in which L-moments are reliable, if not all of its bounds.
     moment_range: tuple[float, float] | None = None
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Let a subclass give its exponent under either name."""
+        super().__init_subclass__(**keywords)
+        for given, other in (("exponent", "hazard"), ("hazard", "exponent")):
+            if other not in vars(cls) and getattr(cls, given) is not getattr(cls, other):
+                owner = next(x for x in cls.__mro__ if given in vars(x) or other in vars(x))
+                if given in vars(owner):
+                    setattr(cls, other, vars(owner)[given])
 
     @abstractmethod
     def logpdf(self, y: Number, *eta: Any, **named: Any) -> Number:
         """Return the log density: minus infinity or NaN outside the support."""
 
     @abstractmethod
-    def hazard(self, y: Number, *eta: Any, **named: Any) -> Number:
-        """Return ``-log P(Y <= y)``, which far in the tail is the chance of passing ``y``."""
+    def exponent(self, y: Number, *eta: Any, **named: Any) -> Number:
+        """Return ``-log P(Y <= y)``, the hazard: far in the tail, the chance of passing ``y``."""
+
+    #: The same, under its name in version 0.3.
+    hazard = exponent
 
     @abstractmethod
     def level(self, hazard: Number, *eta: Any, **named: Any) -> Number:
@@ -125,8 +145,12 @@ class Distribution(ABC):
     @cached_property
     def links(self) -> dict[str, Link]:
         """Each parameter's link, by name and in order."""
-        first = {"loc": IDENTITY} if self.located else {}
-        return first | {"scale": LOG} | {shape.name: shape.link for shape in self.shapes}
+        first = {self.parameter_names[0]: IDENTITY} if self.located else {}
+        return (
+            first
+            | {self.parameter_names[-1]: LOG}
+            | {shape.name: shape.link for shape in self.shapes}
+        )
 
     def linked(self, values: Iterable[Number]) -> list[Number]:
         """Put natural parameters on their link scales."""
@@ -142,7 +166,7 @@ class Distribution(ABC):
 
     def to_exponential(self, y: Number, *eta: Number) -> Number:
         """Return residuals that are unit exponential: by default the hazards."""
-        return self.hazard(y, *eta)
+        return self.exponent(y, *eta)
 
     def from_exponential(self, x: Number, *eta: Number) -> Number:
         """Invert :meth:`to_exponential`, which turns unit exponentials into a sample."""
@@ -150,7 +174,7 @@ class Distribution(ABC):
 
     def log_between(self, low: Array, high: Array, *eta: Number) -> Number:
         """Return the log probability of a value from ``low`` to ``high``; one may be infinite."""
-        return log_gap(self.hazard, high, low, eta)
+        return log_gap(self.exponent, high, low, eta)
 
     def log_rounded(self, y: Array, step: Any, *eta: Number) -> Number:
         """Return the log of the mean density over a ``step`` about ``y``; at 0, the density."""
@@ -173,8 +197,9 @@ class Distribution(ABC):
 
         A given first ``shape`` is kept. They are NaN where none match.
         """
-        if len(self.shapes) > 1:
-            raise DataError(f"{self.name} has several shapes, so give it a method lmoments().")
+        if len(self.shapes) > 1 or not self.location_scale:
+            cause = "has several shapes" if self.location_scale else "does not shift and stretch"
+            raise DataError(f"{self.name} {cause}, so give it a method lmoments().")
         return self._moments.match(sample, shape)
 
     @np.errstate(all="ignore")
@@ -203,6 +228,9 @@ class Distribution(ABC):
 
     def to_scipy(self, sign: float, loc: Any, scale: Any, *shapes: Any) -> Any:
         """Return the frozen SciPy distribution, mirrored about ``loc`` for a lower tail."""
+        if not self.location_scale:
+            own = (loc, scale, *shapes)[not self.located :]
+            return scipy_twins.Twin.of(self, self.name, len(own))(*own)
         twin, shapes = self.twin(*shapes)
         if sign < 0:
             twin = scipy_twins.Mirrored.of(twin, f"{twin.name}_l", len(shapes))

@@ -21,8 +21,8 @@ _HAZARDS, _STEP = np.array([0.02, 0.7, 2.0]), 1e-4
 
 @cache
 def _instance(kind: type[Distribution]) -> Distribution:
-    if inspect.isabstract(kind):
-        raise DataError(f"{kind.__name__} must define {listing(sorted(kind.__abstractmethods__))}.")
+    if missing := sorted(kind.__abstractmethods__ - {"hazard"}):
+        raise DataError(f"{kind.__name__} must define {listing(missing)}.")
     return read_distribution(kind())
 
 
@@ -43,12 +43,15 @@ def read_distribution(given: Any) -> Distribution:
             inspect.signature(function).bind(*names)
         except TypeError:
             raise DataError(f"The functions of {given.name} must take {listing(names)}.") from None
-    _verify(guarded := _Guarded(copy.copy(given)))
+    if not given.location_scale and type(given).start is Distribution.start:
+        raise DataError(f"{given.name} does not shift and stretch, so give it a method start().")
+    called = "hazard()" if getattr(given.hazard, "__name__", "") == "hazard" else "exponent()"
+    _verify(guarded := _Guarded(copy.copy(given)), called)
     return guarded
 
 
 @np.errstate(all="ignore")
-def _verify(law: Distribution) -> None:
+def _verify(law: Distribution, called: str) -> None:
     """Refuse a distribution whose three functions disagree, as its answers would be wrong."""
     if len(law.links) != 1 + law.located + len(law.shapes):
         raise DataError(f"Each shape of {law.name} needs a name of its own.")
@@ -61,9 +64,10 @@ def _verify(law: Distribution) -> None:
         slope = law.level(_HAZARDS * (1 - 1e-4), *eta) - law.level(_HAZARDS * (1 + 1e-4), *eta)
         density = 2e-4 * _HAZARDS * np.exp(-_HAZARDS) / slope
         moved = 3.0 * law.located + 2 * law.level(_HAZARDS, *law.standard(*shapes))
+        moved = moved if law.location_scale else y
         for found, wanted, fault in [
-            (law.hazard(y, *eta), _HAZARDS, "level() does not invert hazard(), which is -log F"),
-            (np.exp(law.logpdf(y, *eta)), density, "logpdf() is not the log density of hazard()"),
+            (law.exponent(y, *eta), _HAZARDS, f"level() does not invert {called}, which is -log F"),
+            (np.exp(law.logpdf(y, *eta)), density, f"logpdf() is not the log density of {called}"),
             (y, moved, "level() is not loc + exp(log_scale) times its value at 0 and 0"),
         ]:
             if not np.allclose(found, wanted, rtol=1e-5, atol=1e-9):
@@ -75,7 +79,8 @@ class _Guarded(Distribution):
 
     def __init__(self, own: Distribution) -> None:
         self.own, self.located, self.shapes = own, own.located, tuple(own.shapes)
-        self.moment_range = own.moment_range
+        self.moment_range, self.parameter_names = own.moment_range, own.parameter_names
+        self.location_scale = own.location_scale
         for name in ("lmoments", "start", "twin"):
             if getattr(type(own), name) is not getattr(Distribution, name):
                 setattr(self, name, getattr(own, name))
@@ -97,7 +102,7 @@ class _Guarded(Distribution):
         sizes[1 + self.located] = 1.0
         if self.located:
             sizes[1] = np.exp(args[2])
-            sizes[0] = sizes[0] if function == self.own.level else sizes[1]
+            sizes[0] = sizes[1] if self.location_scale and function != self.own.level else sizes[0]
         return _by_differences(function, (first, *eta), args, [_STEP * size for size in sizes])
 
     def logpdf(self, y: Number, *eta: Number) -> Number:
@@ -106,7 +111,7 @@ class _Guarded(Distribution):
     def level(self, hazard: Number, *eta: Number) -> Number:
         return self._call(self.own.level, hazard, eta)
 
-    def hazard(self, y: Number, *eta: Number) -> Number:
+    def exponent(self, y: Number, *eta: Number) -> Number:
         found, plain = self._call(self.own.hazard, y, eta), [value(e) for e in eta]
         low, middle, high = (self.level(np.float64(x), *plain) for x in (np.inf, 0.7, 0.0))
         outside = np.isnan(value(found)) | (value(y) <= low) | (value(y) >= high)

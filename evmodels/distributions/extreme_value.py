@@ -30,7 +30,7 @@ class GeneralisedExtremeValue(Distribution):
         return kernels.log_density(y, loc, log_scale, shape, maxima=True)
 
     @np.errstate(over="ignore")
-    def hazard(self, y: Number, loc: Number, log_scale: Number, shape: Number) -> Number:
+    def exponent(self, y: Number, loc: Number, log_scale: Number, shape: Number) -> Number:
         return np.exp(-kernels.reduced(y, loc, log_scale, shape))
 
     @np.errstate(divide="ignore")

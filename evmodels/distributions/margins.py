@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -98,10 +98,14 @@ class Parametric(Margin):
     eta: Sequence[Number]
 
     def hazard(self, level: Number) -> Number:
-        return self.distribution.hazard(level, *self.distribution.signed(self.eta, self.sign))
+        return self.distribution.exponent(level, *self.distribution.signed(self.eta, self.sign))
 
     def level(self, hazard: Any) -> Number:
         return self.distribution.level(hazard, *self.distribution.signed(self.eta, self.sign))
+
+    def at(self, eta: Sequence[Number]) -> Parametric:
+        """Return the margin that has other linear predictors."""
+        return replace(self, eta=eta)
 
 
 @dataclass(frozen=True)
@@ -170,6 +174,10 @@ class ParetoTail(Margin):
         excess = self.log_rate - np.log(hazard if self.poisson else -np.expm1(-hazard))
         tail = self.threshold + np.exp(self.log_scale) * kernels.expand(excess, self.shape)
         return tail if self.body is None else where(excess > 0, tail, self.body.level(hazard))
+
+    def at(self, eta: Sequence[Number]) -> ParetoTail:
+        """Return the tail that has another log scale and shape."""
+        return replace(self, log_scale=eta[0], shape=eta[1])
 
     def check(self, levels: Array) -> None:
         short = falls_short(levels, self.threshold, self.slack) & np.isfinite(levels)

@@ -37,7 +37,7 @@ class GeneralisedPareto(Distribution):
     def log_between(self, low: Array, high: Array, *eta: Number) -> Number:
         return log_gap(self.to_exponential, low, high, eta)
 
-    def hazard(self, y: Number, *eta: Number) -> Number:
+    def exponent(self, y: Number, *eta: Number) -> Number:
         return kernels.flip(self.to_exponential(y, *eta))
 
     def level(self, hazard: Number, *eta: Number) -> Number:

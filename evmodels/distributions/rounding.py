@@ -195,3 +195,9 @@ def describe(name: str, step: float, threshold: float | None) -> str:
         f"threshold lies midway between two steps{where}, and each value stands for all that "
         "round to it."
     )
+
+
+def coarse_grid(values: Array, scale: Number) -> Grid | None:
+    """Return the rounding of values, of which some may be NaN, if it is coarse for their scale."""
+    grid = find_grid(values[values == values], scale := float(np.mean(scale)))
+    return grid if grid and grid.step > COARSE * scale else None

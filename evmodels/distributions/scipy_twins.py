@@ -28,12 +28,17 @@ class _Wrapper(stats.rv_continuous):
 
 
 class Twin(_Wrapper):
-    """A :class:`~evmodels.Distribution` at a location of 0 and a scale of 1."""
+    """A :class:`~evmodels.Distribution` at a location of 0 and a scale of 1.
+
+    If it does not shift and stretch, all its parameters are SciPy's shapes.
+    """
 
     @np.errstate(all="ignore")
     def _at(self, method: str, x: Any, shapes: Any) -> Any:
-        eta = (own.link.forward(s) for own, s in zip(self.inner.shapes, shapes, strict=True))
-        return getattr(self.inner, method)(np.asarray(x, float), *self.inner.standard(*eta))
+        links = list(self.inner.links.values())
+        first = len(links) - len(shapes)
+        eta = (link.forward(x) for link, x in zip(links[first:], shapes, strict=True))
+        return getattr(self.inner, method)(np.asarray(x, float), *[0.0] * first, *eta)
 
     def _get_support(self, *shapes: Any) -> Any:
         low, high = (self._at("level", hazard, shapes) for hazard in (np.inf, 0.0))
@@ -43,10 +48,10 @@ class Twin(_Wrapper):
         return np.fmax(self._at("logpdf", x, shapes), -np.inf)
 
     def _cdf(self, x: Any, *shapes: Any) -> Any:
-        return np.exp(-self._at("hazard", x, shapes))
+        return np.exp(-self._at("exponent", x, shapes))
 
     def _sf(self, x: Any, *shapes: Any) -> Any:
-        return -np.expm1(-self._at("hazard", x, shapes))
+        return -np.expm1(-self._at("exponent", x, shapes))
 
     def _ppf(self, q: Any, *shapes: Any) -> Any:
         return self._at("level", -np.log(q), shapes)

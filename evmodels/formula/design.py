@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -217,6 +217,9 @@ class _Taken:
 
     def __init__(self, design: Design, positions: Array) -> None:
         self._design, self.matrix = design, design.matrix[positions]
+
+    def take(self, positions: Array) -> _Taken:
+        return _Taken(cast(Design, self), positions)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Number
 from ..distributions.links import LOG
 from . import newton, smoothing
 from .newton import Point
@@ -69,7 +69,9 @@ class Fit:
     #: and how much noisier each smooth is for it.
     unpooled: Array | None = None
     freedom: float = np.inf
-    dispersions: Any = 1.0
+    dispersions: Array | float = 1.0
+    #: The greatest share of the information on any term that one group holds.
+    leverage: float = 0.0
     #: The draws, if this is the mean of a posterior and no maximum.
     posterior: Any = None
 
@@ -82,6 +84,11 @@ class Fit:
     def coefficients(self) -> Array:
         """The user's coefficients on the link scale, fixed ones included."""
         return self.problem.coefficients(self.beta)
+
+    @property
+    def etas(self) -> list[Number]:
+        """The linear predictors at the likelihood's terms: a number for a constant."""
+        return self.problem.etas(self.beta)
 
     @property
     def lams_by_name(self) -> dict[str, float]:
@@ -188,7 +195,7 @@ class Fit:
 
     def as_start(self) -> Start:
         """Return this fit as the start of another."""
-        return Start(self.problem.etas(self.beta), self.lams_by_name)
+        return Start(self.etas, self.lams_by_name)
 
 
 def fit_at(
@@ -353,7 +360,7 @@ def _enter_support(problem: Problem, beta: Array) -> tuple[Array, Point]:
         return beta, point
     wider = np.zeros(problem.count)
     for block in problem.free:
-        if block.predictor.name == "scale" and block.predictor.link is LOG:
+        if block.predictor.role == "scale" and block.predictor.link is LOG:
             wider[block.span] = block.project(block.offset + np.log(1.5))
     for steps in range(1, 30 if wider.any() else 0):
         if np.isfinite(problem.value(beta + steps * wider)):

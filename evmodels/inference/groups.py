@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse, special, stats
 
 from .._typing import Array
+from ..errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +19,23 @@ class Groups:
 
     codes: Array
     name: str
+    #: The groups of the whole record, if these are those of some of its rows.
+    whole: Groups | None = None
 
     @classmethod
     def of(cls, labels: Any, name: str) -> Groups:
         """Number some labels."""
         return cls(np.unique(labels, return_inverse=True)[1], name)
+
+    def take(self, rows: Array | slice) -> Groups:
+        """Return the groups of the rows that are fitted, if they are enough for a variance."""
+        found = replace(Groups.of(self.codes[rows], self.name), whole=self)
+        if found.count < 3:
+            raise DataError(
+                f"The fitted rows fall in {found.count} groups of {self.name!r}, and errors come "
+                "from the spread between groups. Name what the rows share, such as their year."
+            )
+        return found
 
     @cached_property
     def count(self) -> int:
@@ -33,10 +46,6 @@ class Groups:
         """The matrix that sums the rows of each group."""
         size = len(self.codes)
         return sparse.csr_array((np.ones(size), (self.codes, np.arange(size))))
-
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Return how often each row comes in a resample of whole groups."""
-        return rng.multinomial(self.count, np.full(self.count, 1 / self.count))[self.codes]
 
 
 class Sandwich(NamedTuple):

@@ -45,7 +45,13 @@ class Predictor:
     attainable: tuple[bool, bool] = (False, False)
     owner: str | None = None
     shape: Shape | None = None
+    #: What it does, whatever a distribution calls it: "scale", "loc", or "centre" for a location
+    #: that does not shift the values. By default it is the name.
+    role: str = ""
     _blocks: dict[int, Block] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "role", self.role or self.name)
 
     def block(self, fixed: Mapping[str, float], start: int) -> Block:
         """Return its free coordinates, from position ``start``. Small ones are kept, for refits."""

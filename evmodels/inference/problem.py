@@ -53,6 +53,8 @@ class Problem:
     rugged = False
     #: If not 0, searches start near the top and one is enough. See ``newton.maximise``.
     haste = 0.0
+    #: Whether this is one of many refits, of which only the estimates are wanted.
+    refit = False
     #: How often each row comes, in a resample.
     times: Array | None = None
 

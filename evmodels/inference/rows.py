@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from scipy import linalg
 from .._typing import Array
 from ..autodiff import Jet, variables
 from ..distributions.links import IDENTITY, LOGIT, Link
+from ..formula import Design, ModelData
 from .problem import RowFunction
 from .uncertainty import Draws, Quantity, profile
 from .uncertainty.methods import standard_errors
@@ -28,6 +29,17 @@ class Rows:
     matrices: list[Array | None]
     index: pd.Index
     newdata: Any = None
+
+    @classmethod
+    def of(
+        cls, designs: Sequence[Design], data: ModelData, newdata: Any = None, watch: bool = True
+    ) -> Rows:
+        """Evaluate designs at ``newdata`` or their own rows. ``watch`` warns of extrapolation."""
+        if newdata is None:
+            return cls([None if x.constant else x.matrix for x in designs], data.index)
+        columns, index = data.new_rows(newdata)
+        built = {x: x.at(columns, index, watch) for x in dict.fromkeys(designs) if not x.constant}
+        return cls([built.get(x) for x in designs], index, newdata)
 
     def __len__(self) -> int:
         return len(self.index)

@@ -12,10 +12,10 @@ from scipy import special
 
 from .._typing import Array
 from ..autodiff import variables
-from ..base import scaling
 from ..base.grouping import DECISIVE, group_doubts
 from ..distributions import rounding
 from ..errors import DataError
+from ..estimators.stack import solve_stack
 from ..formula import parsing
 from ..formula.design import evaluating
 from ..formula.keywords import check_level
@@ -23,6 +23,7 @@ from ..inference import batch
 from ..inference.batch import Solved, Status, groups
 from ..inference.batch.ragged import Ragged
 from ..inference.batch.stacked import dot
+from ..likelihood import scaling
 from . import by_moments
 from .panel import Panel, Record
 from .specification import Specification
@@ -47,7 +48,7 @@ class Sample:
 
     def __init__(self, spec: Specification, panel: Panel) -> None:
         self.spec, self.panel = spec, panel
-        self.name, self.signs = spec.responses[0], spec.template._coefficient_signs
+        self.name, self.signs = spec.responses[0], spec.parameters.signs
         self.y = self._response()
         self.covariates = {name: panel.column(name) for name in spec.examples}
         self.kept = ~np.isnan(self.y)
@@ -159,11 +160,7 @@ class Sample:
 
     def solve(self, then: Callable[[Solved], None] | None = None) -> batch.Fits:
         """Fit the upper tail, so that for minima the location's coefficients are negated."""
-        spec, fixed = self.spec, {}
-        for j, name in enumerate(spec.template.param_names):
-            if name in spec.fixed:
-                number = spec.fixed[name]
-                fixed[j] = np.log(number) if name == "scale" else self.signs[j] * number
+        spec = self.spec
         if spec.by_moments:
             fits, self.reasons = by_moments.fit(spec, self.upper, self.nobs, self.steps)
         else:
@@ -172,7 +169,9 @@ class Sample:
                 "steps": self.steps,
                 "penalty": spec.penalty,
             }
-            fits = batch.fit(self.upper, spec.distribution, self._designs, fixed, then=then, **more)
+            fits = solve_stack(
+                spec.parameters, self.upper, self._designs, spec.fixed, then=then, **more
+            )
         if self.threshold is not None:
             fits.status[(self.nobs < 3) & (self.rows > 0)] = Status.TOO_FEW
             checked = [self.y, self.threshold, *self.covariates.values()]
@@ -191,7 +190,7 @@ class Sample:
     def residuals(self, fits: batch.Fits) -> Array:
         """Return the unit exponential residual of each fitted row."""
         return self.spec.distribution.to_exponential(
-            self.upper, *scaled(self.spec, self._etas(fits))
+            self.upper, *self.spec.parameters.scaled(self._etas(fits))
         )
 
     def pool(self, fits: batch.Fits) -> Array:
@@ -208,13 +207,15 @@ class Sample:
             len(self.signs) - len(spec.fixed),
         )
         eta = variables(*(x[rows] for x in self._etas(fits)))
-        slopes = spec.distribution.logpdf(self.upper[rows], *scaled(spec, eta)).dense(len(eta))[0]
+        slopes = spec.distribution.logpdf(self.upper[rows], *spec.parameters.scaled(eta)).dense(
+            len(eta)
+        )[0]
         pairs = zip(slopes, self._designs, strict=True)
         scores = np.vstack([slope if x is None else x[rows].T * slope for slope, x in pairs])
         root = fits.root[good, :free].T
         prior = np.zeros((free, free, len(layout.counts)))
         if (penalty := spec.penalty) is not None:
-            at = spec.template.param_names.index(spec.distribution.shapes[0].name)
+            at = spec.parameters.names.index(spec.distribution.shapes[0].name)
             bend: Any = penalty(*variables(fits.coef[good, at]))
             prior -= bend.dense(1)[1][0, 0] * root[at] * root[at][:, None]
         scores = dot(root.repeat(layout.counts, axis=-1), scores)
@@ -234,23 +235,18 @@ class Sample:
         return freedom
 
 
-def scaled(spec: Specification, eta: list[Any]) -> list[Any]:
-    """Fold any scaling into the other linear predictors."""
-    return scaling.applied(spec.distribution, eta) if spec.scales else eta
-
-
 @np.errstate(all="ignore")
 def report(spec: Specification, record: Record) -> Record:
     """Return ``params``, ``bse`` and ``pvalues`` as single fits give them."""
-    names, coef, rows = spec.template.param_names, record["coef"], record["root"].swapaxes(0, 1)
+    names, coef, rows = spec.parameters.names, record["coef"], record["root"].swapaxes(0, 1)
     if spec.scales:
-        predictors = spec.template.predictors
+        predictors = spec.parameters.predictors
         centres = record["scaling_centres"].T[-len(predictors[-1].names) :]
         jets: list[Any] = scaling.uncentred(predictors, variables(*coef.T), centres)
         coef = np.array([jet.value for jet in jets]).T
         moved = [dot(jet.dense(len(jets))[0], rows.transpose(2, 0, 1)) for jet in jets]
         rows = np.transpose(moved, (1, 2, 0))
-    params, errors = coef * spec.template._coefficient_signs, np.sqrt(dot(rows, rows))
+    params, errors = coef * spec.parameters.signs, np.sqrt(dot(rows, rows))
     if "scale" in names:
         at = names.index("scale")
         params[:, at] = spec.fixed.get("scale", np.exp(params[:, at]))

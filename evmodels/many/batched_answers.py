@@ -17,11 +17,11 @@ from ..formula.data import like_fitted
 from ..inference.batch import Solved, profile
 from ..inference.batch.stacked import cholesky, dot, forward
 from ..inference.uncertainty.methods import critical, on_link
+from ..laws.tail import COMMONEST, PAST_THRESHOLD, RAREST
 from ..results.climates import ENDLESS, Event
-from ..results.fitted_tail import COMMONEST, PAST_THRESHOLD, RAREST
 from ..series.recurrence import Recurrence
 from . import status
-from .batched import Sample, scaled
+from .batched import Sample
 from .panel import Panel, Record, filled
 from .specification import Specification
 
@@ -61,7 +61,7 @@ def wald_limits(spec: Specification, record: Record, names: Array, alpha: float)
     """Return the limits by series, parameter and side, as a single fit gives them."""
     limits, z = [], _critical(record, alpha)
     for name in names:
-        (link, bounds), at = spec.template._scale_of(name), spec.template.param_names.index(name)
+        (link, bounds), at = spec.parameters.scale_of(name), spec.parameters.names.index(name)
         band = _band(*on_link(link, record["params"][:, at], record["bse"][:, at]), z)
         limits.append(np.clip(link.inverse(band[1:]), *bounds))
     return np.transpose(limits, (2, 0, 1))
@@ -122,7 +122,7 @@ class BatchAnswers:
         """Return the natural parameters, with a row for each row."""
         law, count = self.spec.distribution, len(self.coef)
         eta = list(dot(self.x[:, :count].swapaxes(0, 1), self.coef))
-        eta = law.signed(scaled(self.spec, eta), self.spec.sign)
+        eta = law.signed(self.spec.parameters.scaled(eta), self.spec.sign)
         natural = [link.inverse(e) for link, e in zip(law.links.values(), eta, strict=False)]
         return np.where(self.good, natural, np.nan).T
 
@@ -239,7 +239,10 @@ class BatchAnswers:
         for poisson in (False, True):
             if len(at := np.flatnonzero(self.poisson[rows] == poisson)):
                 jets = variables(*eta[:, at])
-                own = (scaled(self.spec, jets[i : i + width]) for i in range(0, len(jets), width))
+                own = (
+                    self.spec.parameters.scaled(jets[i : i + width])
+                    for i in range(0, len(jets), width)
+                )
                 margins: list[Margin] = [Parametric("", 1, law, x) for x in own]
                 if self.gpd:
                     rate, floor = jets[2] if poisson else -softplus(-jets[2]), self.floor[rows[at]]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ..base import moments
+from ..estimators import moments
 from ..inference.batch import Fits, Status
 from ..inference.batch.ragged import Ragged
 from ..inference.batch.stacked import cholesky

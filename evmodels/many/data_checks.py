@@ -14,7 +14,6 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array
-from ..base import scaling
 from ..base.grouping import pooling_doubts
 from ..base.yearly import read_exposure
 from ..errors import held_warnings
@@ -22,6 +21,7 @@ from ..formula import screening
 from ..formula.labels import is_timely, shared_codes
 from ..inference import batch
 from ..inference.batch.ragged import Ragged, times
+from ..likelihood import scaling
 from ..series import exposure, origin
 from ..series.dates import date_columns, is_dated
 from ..series.exceedances import CLUSTERED, CLUSTERS, UNEVEN, UNEVEN_RATE

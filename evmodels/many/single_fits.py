@@ -7,16 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..base.likelihood import LikelihoodModel
-from ..errors import (
-    ConvergenceWarning,
-    DataError,
-    DataWarning,
-    KeywordError,
-    held_warnings,
-    listing,
-)
+from ..errors import DataError, DataWarning, KeywordError, held_warnings, listing
 from ..inference.batch import Status
 from .panel import Panel, Record, filled
 from .specification import Specification

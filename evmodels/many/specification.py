@@ -9,8 +9,7 @@ import numbers
 import re
 from collections.abc import Mapping
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -18,8 +17,7 @@ import pandas as pd
 from .._typing import Array
 from .._version import versioned
 from ..base.model import Model
-from ..base.predictors import formula_keys, predictors_on
-from ..base.univariate import ShapePenalty, UnivariateModel
+from ..base.univariate import UnivariateModel
 from ..distributions import Distribution
 from ..distributions.rounding import read_resolution
 from ..errors import DataError, KeywordError, check_between, check_choice, suggest
@@ -30,11 +28,13 @@ from ..formula.parsing import Namespace, RightSide
 from ..formula.reading import is_label
 from ..inference import batch
 from ..inference.predictors import Predictor
-from ..inference.uncertainty.bootstrap import generator
+from ..inference.seeds import generator
+from ..likelihood.arguments import DistributionMap, formula_keys, predictors_on
+from ..likelihood.penalty import ShapePenalty
 from ..models.block import BlockModel
 from ..models.gpd import GPD
-from ..models.gpd_record import ThresholdModel
 from ..models.r_largest import RLargest
+from ..models.threshold.model import ThresholdModel
 from ..series.quantile import Quantile
 
 #: Beyond this many coefficients, single fits are as quick as the batch.
@@ -52,6 +52,13 @@ def seeded(options: dict[str, Any]) -> dict[str, Any]:
     if rng is None or isinstance(rng, numbers.Integral):
         return options
     return options | {"rng": int(generator(rng).integers(2**63))}
+
+
+class _Named(NamedTuple):
+    """What all the series' designs of a formula share."""
+
+    constant: bool
+    names: list[str]
 
 
 @versioned
@@ -243,9 +250,9 @@ class Specification:
             )
         )
         if self.batched:
-            self.template = self._template([self.terms(key).names for key in self.keys])
-            self.names = self.template.param_names
-            self.batched = len(self.template.param_names) <= MAX_BATCH_COEFFICIENTS
+            self.parameters = self._parameters([self.terms(key).names for key in self.keys])
+            self.names = self.parameters.names
+            self.batched = len(self.parameters.names) <= MAX_BATCH_COEFFICIENTS
             self.batched = self.batched and self._estimable
             self.names = self.names if self.batched else None
         check_choice("missing", self.keywords.get("missing", "drop"), ("drop", "raise"))
@@ -278,7 +285,7 @@ class Specification:
         if method != "mle":
             others = self.penalty or self.groups is not None or set(self.fixed) - shapes
             return method == "lmoments" and not (others or self.variables)
-        blocks, names = self.distribution.located, self.template.param_names
+        blocks, names = self.distribution.located, self.parameters.names
         return bool(
             (self.penalty is None or shapes & set(names) - set(self.fixed))
             and (self.groups is None or (isinstance(self.groups, str) and not self.has_threshold))
@@ -357,18 +364,17 @@ class Specification:
             designs[-1] = designs[-1][:, 1:]
         return designs
 
-    def _template(self, names: list[list[str]]) -> Any:
-        """A model without data, which knows the names, links and ranges of the parameters."""
-        template = self.model.__new__(self.model)
+    def _parameters(self, names: list[list[str]]) -> DistributionMap:
+        """The parameters of every series, given the names of each design's columns."""
         pairs = zip(self.keys, names, strict=True)
-        designs: Any = [SimpleNamespace(constant=self.sides[k].constant, names=x) for k, x in pairs]
-        own = designs[: len(self.distribution.links)]
-        template.predictors, template._sign = predictors_on(self.distribution, own), self.sign
-        for design in designs[len(own) :]:
-            design.names = [name for name in design.names if name != "Intercept"]
-            template.predictors.append(Predictor("scaling", design))
-        self.fixed = template._checked(self.options.get("fixed"), "fixed")
-        return template
+        designs = [cast(Design, _Named(self.sides[key].constant, x)) for key, x in pairs]
+        own = predictors_on(self.distribution, designs[: len(self.distribution.links)])
+        if self.scales:
+            terms = _Named(False, [name for name in names[-1] if name != "Intercept"])
+            own.append(Predictor("scaling", cast(Design, terms)))
+        found = DistributionMap(own, self.distribution, self.sign)
+        self.fixed = found.check(self.options.get("fixed"), "fixed")
+        return found
 
     def foresee_names(self, covariates: Columns) -> list[str] | None:
         """Return a univariate model's parameters from typical covariates; None if that fails."""
@@ -380,7 +386,7 @@ class Specification:
             ]
         except DataError:
             return None
-        return self._template([design.names for design in designs]).param_names
+        return self._parameters([design.names for design in designs]).names
 
     def learn_names(self, results: Array) -> None:
         """Take the names of the parameters from single fits, of which any may be None."""

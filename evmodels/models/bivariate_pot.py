@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._typing import Array
+from ..base.storms import StormModel
 from ..base.yearly import read_exposure, table_of
-from ..errors import DataError
+from ..distributions import gpd
+from ..distributions.links import LOGIT
+from ..errors import DataError, DataWarning, warn
+from ..estimators.estimate import Estimate
 from ..formula.keywords import read_thresholds
-from ..inference.engine import Fit
+from ..inference.predictors import Predictor
 from ..series import exposure
+from ..series.exceedances import UNEVEN, cluster_notes, is_uneven
+from .bivariate.model import FamilyModel
 from .bivariate.pot_likelihood import CensoredLikelihood
 from .bivariate.pot_results import BivariatePOTResults
 
@@ -19,7 +28,7 @@ from .bivariate.pot_results import BivariatePOTResults
 _FEWEST = 5
 
 
-class BivariatePOT(CensoredLikelihood):
+class BivariatePOT(FamilyModel, StormModel):
     """The model of two variables beyond high thresholds, fitted by censored likelihood.
 
     Each margin is generalised Pareto beyond its threshold, and there the pair has an extreme value
@@ -86,7 +95,7 @@ class BivariatePOT(CensoredLikelihood):
         resolution: Any = None,
     ) -> None:
         self._read(endog, {"shape": shape}, family, dependence, extreme, h, missing=missing)
-        self._exposure = read_exposure(self.data, table_of(endog), exposure.of_rows, per_year)
+        self.exposure = read_exposure(self.data, table_of(endog), exposure.of_rows, per_year)
         shares, levels = read_thresholds(self.data.names, [self._sign] * 2, quantile, threshold)
         if threshold is None:
             levels = [
@@ -97,13 +106,13 @@ class BivariatePOT(CensoredLikelihood):
         self._read_grids(self._sign * self.data.endog, signed, resolution)
         edges = [x if g is None else g.edge(x) for g, x in zip(self._grids, signed, strict=True)]
         self._levels = self._sign * np.array(edges)
-        self._check_exceedances()
         self._read_storms(table_of(endog), run)
+        self._check_exceedances()
 
     def _check_exceedances(self) -> None:
         side = "above" if self._sign > 0 else "below"
         for j, name in enumerate(self.data.names):
-            y, excess = self.data.endog[:, j], self._excess[:, j]
+            y, excess = self.data.endog[:, j], self.likelihood.excess[:, j]
             excess, beyond = excess[excess > 0], f"{side} its threshold of {self._levels[j]:g}"
             if len(excess) < _FEWEST or np.ptp(excess) == 0:
                 raise DataError(
@@ -117,8 +126,44 @@ class BivariatePOT(CensoredLikelihood):
                     "more extreme threshold."
                 )
 
-    def _results(self, fit: Fit) -> BivariatePOTResults:
-        if not self._replica and fit.posterior is None:
-            with np.errstate(all="ignore"):
-                fit.cov = self._covariance(fit)
-        return BivariatePOTResults(self, fit)
+    @cached_property
+    def likelihood(self) -> CensoredLikelihood:  # type: ignore[override]
+        """What is fitted: the rows, with their parameters."""
+        rates = [Predictor("rate", self.data.design(), LOGIT, owner=k) for k in self.data.names]
+        own = {"levels": self._levels, "steps": self._steps, "storms": self.run is not None}
+        return self._likelihood(CensoredLikelihood, gpd, rates, **own)
+
+    @property
+    def threshold(self) -> pd.Series:
+        """Each response's threshold, in its own units."""
+        return pd.Series(self._levels, self.data.names, name="threshold", copy=True)
+
+    @property
+    def per_year(self) -> float:
+        """The number of rows in a year. Using it repeats the summary's doubts as warnings."""
+        per_year = super().per_year
+        for doubt in self._doubts:
+            warn(doubt, DataWarning)
+        return per_year
+
+    def _tails(self) -> tuple[Array, Array]:
+        return self._sign * self.data.endog, self._sign * self._levels
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        """What the record says against independent rows with a constant chance of an exceedance."""
+        doubts, designs = [], [p.design.matrix for p in self.predictors if not p.design.constant]
+        for j, name in enumerate(self.data.names):
+            passed = self.likelihood.excess[:, j] > 0
+            if self._storms is None:
+                doubts += cluster_notes(passed, self.data.index, f"exceedances of {name!r}")
+            if is_uneven(passed, designs):
+                doubts.append(
+                    f"{name!r} passes its threshold more often at some covariates than at others "
+                    f"(p < {UNEVEN}), but the model has one rate for all rows. Subtract a moving "
+                    "threshold from the response first, or fit each season alone."
+                )
+        return doubts
+
+    def _results(self, estimate: Estimate[CensoredLikelihood]) -> BivariatePOTResults:
+        return BivariatePOTResults(self, estimate)

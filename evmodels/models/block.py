@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..base.predictors import formula_keys, informative
-from ..base.scaling import formula as scaling_formula
-from ..base.univariate import UnivariateModel
+from ..base.univariate import UnivariateModel, settle
 from ..base.yearly import doubt, read_exposure, table_of
 from ..distributions import Distribution
 from ..distributions.custom import read_distribution
 from ..errors import DataError, listing
+from ..estimators.estimate import Estimate
 from ..formula import prepare
 from ..formula.censoring import KEYWORDS
 from ..formula.keywords import sign_of
-from ..inference.engine import Fit
+from ..likelihood.arguments import formula_keys
+from ..likelihood.observed import Observed
+from ..likelihood.sample import SampleLikelihood
+from ..likelihood.scaling import formula as scaling_formula
 from ..results.univariate import UnivariateResults
-from ..results.univariate_checks import UnivariateChecks
 from ..series import exposure, origin
 
 
@@ -81,22 +82,28 @@ class BlockModel(UnivariateModel):
             groups=True,
             limits=limits,
         )
-        self._settle(self.data)
+        settle(self.data, self._sign)
         for key in formulas.keys() - formula_keys(self.distribution):
             if not self.data.formulas[key].constant:
                 remedy = "The response's formula drives it." if key == "scale" else "Leave it out."
                 raise DataError(f"{self.distribution.name} takes no formula in {key}=. {remedy}")
-        if not self.distribution.located and np.nanmin(self._sign * informative(self.data)) <= 0:
+        if not self.distribution.location_scale and (self._sign < 0 or scaling_formula(scaling)):
+            raise DataError(
+                f"{self.distribution.name} does not shift and stretch, so it has no mirror image "
+                "for extreme='min' and takes no scaling=. Transform the values first."
+            )
+        observed = Observed(self.data.endog[:, 0], self._sign, censoring=self.data.censoring)
+        if not self.distribution.located and np.nanmin(self._sign * observed.informative) <= 0:
             raise DataError(
                 f"{self.distribution.name} has no location, so it describes positive "
                 f"maxima. Column {self.data.names[0]!r} goes down to {self.data.endog.min():g}, "
                 f"with extreme={extreme!r}. Use a distribution that has a location."
             )
         if not isinstance(table, np.ndarray | list | tuple):
-            self._exposure = read_exposure(self.data, table, exposure.of_blocks, per_year)
+            self.exposure = read_exposure(self.data, table, exposure.of_blocks, per_year)
             self._read_blocks(table)
         elif per_year is not None:
-            self._exposure = self._exposure.stated(0, per_year)
+            self.exposure = self.exposure.stated(0, per_year)
 
     @classmethod
     def _distribution_for(cls, given: Any) -> Distribution:
@@ -122,14 +129,14 @@ class BlockModel(UnivariateModel):
                 f"{listing(left_out, 5)}."
             )
 
-    def _results(self, fit: Fit) -> Any:
-        return BlockResults(self, fit)
+    def _results(self, estimate: Estimate[SampleLikelihood]) -> Any:
+        return BlockResults(self, estimate)
 
 
-class BlockResults(UnivariateChecks, UnivariateResults):
+class BlockResults(UnivariateResults):
     """The results of :class:`BlockModel` and of :class:`GeneralisedLogistic`."""
 
     def _facts(self) -> list[tuple[str, Any]]:
         first, *rest = super()._facts()
-        name = self.model.distribution.name + ", mirrored" * (self.model._sign < 0)
+        name = self.model.distribution.name + ", mirrored" * (self._signs[0] < 0)
         return [first, ("Distribution", name), *rest]

@@ -22,7 +22,7 @@ class GeneralisedLogisticDistribution(Distribution):
         u = kernels.reduced(y, loc, log_scale, shape)
         return -log_scale - (1 + shape) * u - 2 * np.logaddexp(0.0, -u)
 
-    def hazard(self, y: Number, loc: Number, log_scale: Number, shape: Number) -> Number:
+    def exponent(self, y: Number, loc: Number, log_scale: Number, shape: Number) -> Number:
         return np.logaddexp(0.0, -kernels.reduced(y, loc, log_scale, shape))
 
     def level(self, hazard: Number, loc: Number, log_scale: Number, shape: Number) -> Number:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..distributions import gev
-from ..inference.engine import Fit
+from ..estimators.estimate import Estimate
+from ..likelihood.sample import SampleLikelihood
 from ..results.univariate import UnivariateResults
-from ..results.univariate_checks import UnivariateChecks
 from .block import BlockModel
 
 
@@ -75,8 +75,8 @@ class GEV(BlockModel):
     def _advice(self, extreme: str) -> str:
         return f"the model is evm.{'GEV' if extreme == 'max' else 'GEVM'}"
 
-    def _results(self, fit: Fit) -> GEVResults:
-        return GEVResults(self, fit)
+    def _results(self, estimate: Estimate[SampleLikelihood]) -> GEVResults:
+        return GEVResults(self, estimate)
 
 
 class GEVM(GEV):
@@ -98,7 +98,7 @@ class GEVM(GEV):
     _sign = -1.0
 
 
-class GEVResults(UnivariateChecks, UnivariateResults):
+class GEVResults(UnivariateResults):
     """The results of :class:`GEV` and :class:`GEVM`."""
 
     @property

@@ -3,29 +3,57 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array, Number, Seed
-from ..base.scaling import formula as scaling_formula
+from ..base.call import Call
+from ..base.storms import StormModel
+from ..distributions import gpd
 from ..distributions.margins import Margin, ParetoTail
-from ..errors import DataWarning, warn
+from ..errors import DataWarning, held_warnings, warn
+from ..estimators.estimate import Estimate
+from ..estimators.maximum import Maximum
+from ..formula import parsing
 from ..formula.censoring import KEYWORDS
-from ..inference.engine import Fit
+from ..inference.groups import Groups
 from ..inference.rows import Rows
-from ..inference.uncertainty.bootstrap import generator
+from ..inference.seeds import generator
 from ..inference.uncertainty.profile import Joined
+from ..laws.tail import FittedTail
+from ..likelihood.arguments import DistributionMap
+from ..likelihood.likelihood import Likelihood
+from ..likelihood.parameters import Fixed
+from ..likelihood.sample import SampleLikelihood
+from ..likelihood.scaling import formula as scaling_formula
 from ..results import overall
-from ..results.fitted_tail import FittedTail
-from ..results.univariate import UnivariateResults
-from ..results.univariate_checks import UnivariateChecks
 from ..series.exceedances import uneven_peaks, uneven_phases
-from .excesses import Excesses
-from .gpd_rate import ExceedanceRate, RateResults
-from .gpd_record import ThresholdModel
+from .threshold.model import ThresholdModel
+from .threshold.rate import ExceedanceRate, RateLikelihood, RateResults
+from .threshold.results import ThresholdResults
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExcessLikelihood(SampleLikelihood):
+    """The excesses, with the ``rate`` at which rows pass as their companion."""
+
+    rate: RateLikelihood
+    #: How far the threshold was moved towards the extremes, to allow for rounding.
+    slack: float = 0.0
+
+    @property
+    def companions(self) -> list[Likelihood]:
+        return [self.rate]
+
+    def margin(self, eta: Sequence[Number], floor: Number) -> Margin:
+        poisson, (log_scale, shape, rate) = self.rate.poisson, self.parameters.scaled(eta)
+        own = floor, rate if poisson else -np.logaddexp(0.0, -rate), log_scale, shape, poisson
+        return ParetoTail(self.names[0], self.observed.sign, *own, slack=self.slack)
 
 
 class GPD(ThresholdModel):
@@ -116,27 +144,35 @@ class GPD(ThresholdModel):
             limits=dict(zip(KEYWORDS, (censor_below, censor_above, perception), strict=True)),
         )
 
+    @cached_property
+    def likelihood(self) -> ExcessLikelihood:
+        """What is fitted: the rows, with their parameters."""
+        own = self.passing
+        return ExcessLikelihood(
+            names=self.data.names,
+            parameters=DistributionMap.of(gpd, self.data, own.sign),
+            observed=own.observed,
+            rate=own.rate.likelihood,
+            slack=max(own.moved, 0.0),
+        )
+
     @property
-    def _companions(self) -> list[Any]:
-        return [self._rate]
+    def _covariates(self) -> list[str]:
+        quantile, rate = self.passing.rule.quantile, self.likelihood.rate
+        own = [] if quantile is None else quantile.design.variables
+        return list(dict.fromkeys(super()._covariates + rate.parameters.covariates + own))
 
-    def _yearly_level(self, hazard: float, eta: list[Array]) -> Array:
-        assert self.threshold is not None
-        margin = _margin(self, eta, self._sign * self.threshold)
-        return self._sign * margin.level(hazard / self._rows_a_year())
+    def _grouped(self, groups: Groups | None) -> ExcessLikelihood:
+        if groups is None:
+            return self.likelihood
+        own, rate = groups.take(self.passing.passed), self.passing.rate._grouped(groups)
+        return replace(self.likelihood, groups=own, rate=cast(RateLikelihood, rate))
 
-    def _results(self, fit: Fit) -> GPDResults:
-        return GPDResults(self, fit)
-
-
-def _margin(model: GPD, eta: list[Number], floor: Any) -> Margin:
-    """The tail of one row, from the log scale, the shape and the rate's predictor."""
-    poisson, name, eta = model._rate.poisson, model.data.names[0], model._scaled(eta)
-    log_rate, slack = eta[2] if poisson else -np.logaddexp(0.0, -eta[2]), max(model._moved, 0.0)
-    return ParetoTail(name, model._sign, floor, log_rate, eta[0], eta[1], poisson, slack=slack)
+    def _results(self, estimate: Estimate[ExcessLikelihood]) -> GPDResults:
+        return GPDResults(self, estimate)
 
 
-class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
+class GPDResults(ThresholdResults):
     """The results of :class:`GPD`.
 
     ``params``, ``resid`` and ``simulate`` are about the exceedances, in the data's own units.
@@ -146,25 +182,27 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
 
     def _diagnose(self) -> None:
         super()._diagnose()
-        if not self.model._rate.predictors[0].design.constant:
+        if self._rate_varies:
             self.converged = self.converged and self.rate.converged
             self.notes += [note for note in self.rate.notes if note not in self.notes]
             self._caveats |= self.rate._caveats
 
-    @property
-    def _companions(self) -> list[Any]:
-        return [self.rate]
-
     @cached_property
     def rate(self) -> RateResults:
         """The fitted probability that a row passes the threshold, as results of their own."""
-        if (posterior := self._fit.posterior) is not None:
-            return self.model._rate._results(posterior.others[0])
-        return self.model._rate.fit()
+        return RateResults(self._passing.rate, self._estimate.companions[0])
+
+    @property
+    def _rate_varies(self) -> bool:
+        return not self.model.record.formulas["rate"].constant
+
+    @cached_property
+    def _rate_doubts(self) -> list[str]:
+        return self._passing.rate_doubts(self.model._varies)
 
     def _predict(self, newdata: Any) -> pd.DataFrame:
         table = super()._predict(newdata)
-        if self.model._quantile is not None:
+        if self._passing.rule.quantile is not None:
             table["threshold"] = self._origin(
                 None if newdata is None else self._rows(newdata, False)
             )
@@ -172,18 +210,19 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
 
     def _tail(self, newdata: Any, what: str) -> FittedTail:
         tail = super()._tail(newdata, what)
-        for doubt in self.model._rate_doubts + self._peak_doubts:
+        for doubt in self._rate_doubts + self._peak_doubts:
             warn(doubt, DataWarning)
         return tail
 
     def _tail_at(self, rows: Rows, rate: RateResults | None = None) -> FittedTail:
-        model, rate = self.model, rate or self.rate
+        rate = rate or self.rate
         own = [None] if rows.newdata is None else rate._rows(rows.newdata, False).matrices
-        floor, margin = model._sign * self._origin(rows), partial(_margin, model)
+        floor = self._passing.sign * self._origin(rows)
         cautious = self._cautious(rows) if rate is self.rate else None
         rows, joined = Rows([*rows.matrices, *own], rows.index), Joined([self._fit, rate._fit])
         resample = self._with_rates if rate is self.rate else partial(self._with_rates, rate=rate)
-        return FittedTail(margin, rows, floor, joined, resample, model._rows_a_year(), cautious)
+        shared = resample, self.model._margins_a_year(), self._plausible
+        return FittedTail(self._likelihood.margin, rows, floor, joined, *shared, cautious)
 
     def _undersmoothed(self) -> Self:
         res, rate = super()._undersmoothed(), self.rate._undersmoothed()
@@ -194,7 +233,7 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
 
     def _check_record(self, groups: pd.Series | None) -> None:
         super()._check_record(groups)
-        if groups is not None and not (rate := self.model._rate).poisson:
+        if groups is not None and not (rate := self._passing.rate).poisson:
             expected, codes = self.rate.predict()["rate"].to_numpy(), groups.cat.codes.to_numpy()
             expected = expected if rate.durations is None else expected * rate.durations
             overall.check_groups(groups.name, codes, rate.passed, expected, "rate")
@@ -203,12 +242,15 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
         """Peaks stand for their own covariates, at the rate at which those in the mask came."""
         model, rate = self.model, None
         table = pd.DataFrame(model.record.covariates, range(len(mask)))
-        if model.threshold is None and model._quantile is None:
-            table[model._threshold_name] = model._levels
-        if model._rate.poisson:
-            if not (mask := mask & model._rate.passed).any():
+        if model.threshold is None and self._passing.rule.quantile is None:
+            table[self._passing.rule.name] = self._passing.levels
+        if self._passing.rate.poisson:
+            if not (mask := mask & self._passing.rate.passed).any():
                 return self._span(weights, ~mask)[0], np.zeros(1)
-            rate = ExceedanceRate(model.record, mask, True)._grouped(model._rate._groups).fit()
+            events = ExceedanceRate(model.record, mask, True)
+            rate = RateResults(
+                events, Maximum()(events._grouped(self._groups and self._groups.whole))
+            )
             weights = np.full(len(mask), 1 / mask.sum())
         rows, years = self._distinct_rows(table[mask], weights[mask])
         return self._tail_at(rows, rate), years
@@ -217,20 +259,20 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
     def _peak_doubts(self) -> list[str]:
         """What the times of peaks say against their one rate."""
         model = self.model
-        if not (model._rate.poisson and model._varies) or model._exposure.times is None:
+        if not (self._passing.rate.poisson and model._varies) or model.exposure.times is None:
             return []
-        sizes = np.column_stack([self._origin(None), *self._parameters(self._rows()).values()])
-        times, designs = model._exposure.times[model._rate.passed], model.predictors
+        sizes = np.column_stack([self._origin(None), *self._likelihood.at(self._fit).values()])
+        times, designs = model.exposure.times[self._passing.rate.passed], model.predictors
         phases = {name: x for p in designs for name, x in p.design.phases().items()}
-        return uneven_peaks(model._about or {}, times, sizes) or uneven_phases(phases)
+        return uneven_peaks(self._passing.rule.about or {}, times, sizes) or uneven_phases(phases)
 
     @property
     def _doubts(self) -> list[str]:
-        return [*self.model._exposure.doubts, *self.model._rate_doubts, *self._peak_doubts]
+        return [*self.model.exposure.doubts, *self._rate_doubts, *self._peak_doubts]
 
     def _hazards(self, passed: Array) -> Array:
         chance = passed * self.nobs / self.model.record.nobs
-        return chance if self.model._rate.poisson else -np.log1p(-chance)
+        return chance if self._passing.rate.poisson else -np.log1p(-chance)
 
     def _with_rates(self, rng: Seed = 0, rate: RateResults | None = None, **options: Any) -> Array:
         """Refitted coefficients, and the rate's from the normal limit of their estimate."""
@@ -247,23 +289,23 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
 
     @property
     def _slow_summary(self) -> bool:
-        return super()._slow_summary or bool(self.model._rate._covariates)
+        return super()._slow_summary or self._rate_varies
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
-        if self.model._rate.poisson:
+        if self._passing.rate.poisson:
             return super()._tables(alpha)
         first, *rest = self.rate._tables(alpha)
         return [*super()._tables(alpha), first.rename_axis("Exceedance"), *rest]
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks()
-        if self.model._scales:
+        if self._likelihood.parameters.scales:
             notes.append(
                 "The scaling acts on the excesses and not on the threshold, so the levels do not "
                 "grow at its rate. For levels in proportion, use evm.PointProcess with scaling."
             )
-        if self.model._rate.poisson and self.model.per_year is not None:
-            basis = self.model._exposure.reason or "per_year or years"
+        if self._passing.rate.poisson and self.model.per_year is not None:
+            basis = self.model.exposure.reason or "per_year or years"
             notes.append(
                 f"The yearly rate comes from {basis}, and has a Poisson standard error of "
                 f"{self.nobs**-0.5:.1%}."
@@ -273,11 +315,28 @@ class GPDResults(Excesses, UnivariateChecks, UnivariateResults):
         return notes
 
 
-def margin_fit(res: Any, j: int, sign: float, threshold: float) -> GPDResults:
-    """Return one response's own GPD, for a model of several: of its storms, given a run."""
-    model, prefix = res.model, f"{res.model.data.names[j]}."
+def gpd_of(model: StormModel, j: int, sign: float, threshold: float, run: object) -> GPD:
+    """Return the model of one response of another model, over the same time."""
+    data = replace(model.data.response(j), notes=[], _designs={})
+    data.formulas = dict.fromkeys(("shape", "rate"), parsing.right_side("1")) | data.formulas
+    extreme, step = "max" if sign > 0 else "min", float(model.resolution.iloc[j])
+    given: dict[str, Any] = {"threshold": float(threshold), "extreme": extreme, "resolution": step}
+    with held_warnings():  # the joint model has judged the same input
+        own = GPD(data, per_year=cast(float, model.exposure), run=run, **given)
+    own._call = Call(given | {"run": run, "per_year": own.per_year})
+    return own
+
+
+def own_gpd(
+    model: StormModel,
+    j: int,
+    sign: float,
+    threshold: float,
+    fixed: Fixed,
+    groups: Groups | None = None,
+) -> GPDResults:
+    """Return one response's own fit, for its levels: that of its storms, given a run."""
     model._check_peaks([j], "either")
-    held = getattr(res, "fixed", {}).items()
-    fixed = {key.removeprefix(prefix): x for key, x in held if key.startswith(prefix)}
-    margin = GPD._of_margin(model, j, sign, threshold)
-    return margin._grouped(getattr(model, "_groups", None)).fit(fixed=fixed or None)
+    prefix, own = f"{model.data.names[j]}.", gpd_of(model, j, sign, threshold, model.run)
+    held = {key.removeprefix(prefix): x for key, x in fixed.items() if key.startswith(prefix)}
+    return GPDResults(own, Maximum()(own._grouped(groups), held))

@@ -4,30 +4,31 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from .. import plots
-from .._typing import Array, Figure, Number
-from ..autodiff import where
-from ..base.likelihood import LikelihoodModel
-from ..base.scaling import formula as scaling_formula
-from ..base.univariate import UnivariateModel
+from .._typing import Array, Figure
+from ..base.univariate import UnivariateModel, settle
 from ..base.yearly import read_exposure, read_extreme, table_of
-from ..distributions import gev, kernels, rounding
+from ..distributions import gev
 from ..errors import DataError, check_choice, check_count, held_warnings, listing, warn
+from ..estimators.estimate import Estimate
+from ..estimators.maximum import Maximum
 from ..formula import FormulaInput, ModelData, parsing, prepare
 from ..formula.censoring import KEYWORDS, Censoring
 from ..formula.keywords import sign_of
 from ..formula.screening import is_label_name
-from ..inference.engine import Fit
+from ..likelihood.arguments import DistributionMap, unit_of
+from ..likelihood.largest import LargestLikelihood
+from ..likelihood.scaling import formula as scaling_formula
+from ..results.base import Results
 from ..results.differences import difference, setting
-from ..results.probability_plots import Part, ProbabilityPlots
+from ..results.probability_plots import Part
 from ..results.univariate import UnivariateResults
-from ..results.univariate_checks import UnivariateChecks
 from ..series import exposure, origin
 from ..series.blocks import MAX_R
 
@@ -67,11 +68,6 @@ class RLargest(UnivariateModel):
     """
 
     distribution = gev
-    _plain, _broadcasts = False, False
-    _cached = (*UnivariateModel._cached, "_terms")
-    #: Each block's values in order, with NaN after its last, and what is known of them.
-    _largest: Array
-    _known: Censoring | None
 
     def __init__(
         self,
@@ -119,8 +115,8 @@ class RLargest(UnivariateModel):
             extreme = about["extreme"]
         self.extreme = read_extreme(data, table, extreme)
         self._sign, self._name = sign_of(self.extreme), about.get("series", data.names[0])
-        self._settle(data)
-        self._exposure = read_exposure(data, table, exposure.of_blocks, per_year)
+        settle(data, self._sign)
+        self.exposure = read_exposure(data, table, exposure.of_blocks, per_year)
         self._use(len(data.names) if r is None else check_count("r", r))
 
     def _use(self, r: int) -> None:
@@ -136,127 +132,76 @@ class RLargest(UnivariateModel):
                 f"Rows {listing(data.index[gaps])} lack a value before a lesser one, so their "
                 "ranks are not known. Fill it in, or set the values after it to NaN too."
             )
-        order = np.arange(data.nobs)[:, None], np.argsort(-signed, axis=1, kind="stable")[:, :r]
         self.r, self.data = r, replace(data.response(0), names=[self._name], notes=list(data.notes))
-        self._set(data.endog[order], data.censoring and data.censoring.take(order))
-        if short := np.count_nonzero(np.isnan(self._largest[:, -1])):
+        largest, known = self._ranks(r)
+        self.data.endog = largest[:, :1]
+        self.data.censoring = LargestLikelihood.first(largest, known, self._sign).censoring
+        if short := np.count_nonzero(np.isnan(largest[:, -1])):
             self.data.notes.append(f"{short} of the {data.nobs} blocks have fewer than {r} values.")
 
-    def _set(self, largest: Array, known: Censoring | None) -> None:
-        self._largest, self._known = largest, known
-        self.data.endog = largest[:, :1]
-        self.data.censoring = known and known.take((slice(None), slice(1)))
+    def _ranks(self, r: int) -> tuple[Array, Censoring | None]:
+        data = self._all
+        ranks = np.argsort(-self._sign * data.endog, axis=1, kind="stable")
+        order = np.arange(data.nobs)[:, None], ranks[:, :r]
+        return data.endog[order], data.censoring and data.censoring.take(order)
 
     @cached_property
-    def _terms(self) -> tuple[Array, Array, Array, Array]:
-        """The signed values by rank, which are exact, which are beyond a limit, and each last."""
-        values = (self._sign * self._largest).T
-        seen, under, over = (
-            values == values,
-            np.zeros(values.shape, bool),
-            np.zeros(values.shape, bool),
+    def likelihood(self) -> LargestLikelihood:
+        """What is fitted: the rows, with their parameters."""
+        largest, known = self._ranks(self.r)
+        observed = LargestLikelihood.first(largest, known, self._sign)
+        parameters = DistributionMap.of(gev, self.data, self._sign, unit_of(observed.informative))
+        return LargestLikelihood(
+            names=self.data.names,
+            parameters=parameters,
+            observed=observed,
+            largest=largest,
+            known=known,
         )
-        if (known := self._known) is not None:
-            under, over = [np.isinf(known.lower).T, np.isinf(known.upper).T][:: int(self._sign)]
-        last = np.fmin.reduce(values, axis=0)
-        return np.where(seen, values, last), seen & ~under & ~over, over, last
-
-    def _loglike(self, eta: list[Number], rows: slice) -> Number:
-        (values, exact, over, last), eta = (x[..., rows] for x in self._terms), self._signed(eta)
-        loc, log_scale, shape = eta
-        hazard = gev.hazard(last, *eta)
-        intensity: Any = where(
-            exact, kernels.log_density(values, loc, log_scale, shape, False), 0.0
-        )
-        total = intensity.sum(0) - hazard
-        if not over.any():
-            return total
-        count, beyond = over.sum(axis=0), gev.hazard(values[0], *eta)
-        total = total + where(count > 0, count * np.log(beyond) - special.gammaln(count + 1), 0.0)
-        # Where nothing is known below the limit, there may be any number more beyond it.
-        more, term = 1.0, 1.0
-        for k in range(1, 60 if (only := (count > 0) & (last == values[0])).any() else 0):
-            term = term * beyond / (count + k)
-            more = more + term
-        return where(only, total + np.log(more), total)
-
-    def _with_endog(self, endog: Array) -> Self:
-        other = LikelihoodModel._with_endog(self, self.data.endog)
-        if endog is not self.data.endog:
-            known = self._known and self._known.recording(endog)
-            other._set(endog if known is None else known.values, known)
-        return other
 
     def _part(self, rows: Array) -> ModelData:
         return self._all.take(rows)
 
-    def _check_size(self, problem: Any) -> None:
-        LikelihoodModel._check_size(
-            self._with(data=replace(self.data, endog=self._largest)), problem
-        )
-
-    def _results(self, fit: Fit) -> RLargestResults:
-        return RLargestResults(self, fit)
+    def _results(self, estimate: Estimate[LargestLikelihood]) -> RLargestResults:
+        return RLargestResults(self, estimate)
 
 
-class RLargestResults(UnivariateChecks, UnivariateResults):
+class RLargestResults(UnivariateResults):
     """The results of :class:`RLargest`. Levels and ``to_scipy`` are those of a block's extreme."""
 
     model: RLargest
+    _likelihood: LargestLikelihood
 
     @property
     def _simulated_names(self) -> list[str]:
         return [f"r{k + 1}" for k in range(self.model.r)]
 
-    def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
-        eta = self.model._signed(gev.linked(parameters.values()))
-        hazards = rng.standard_exponential((self.model.r, len(eta[0]))).cumsum(axis=0)
-        return self.model._sign * gev.level(hazards, *eta).T
-
-    def _clip(self, draws: Array) -> Array:
-        return draws if self.model._known is None else self.model._known.clip(draws)
-
-    def _sample(self, rng: np.random.Generator) -> Array:
-        return np.where(np.isnan(self.model._largest), np.nan, self._simulate(self._rows(), 1, rng))
-
-    def _rounded(self, sample: Array) -> Array:
-        return sample if (grid := self._grids[0]) is None else grid.nearest(sample)
-
-    @np.errstate(all="ignore")
-    def _residuals(self) -> Array:
-        """Each rank by its own distribution. A block's residuals depend on each other."""
-        model, known = self.model, self.model._known
-        eta = model._signed(self._rows().etas(self._fit.coefficients))
-        ends = [model._largest] * 2 if known is None else [known.lower, known.upper]
-        hazards = np.sort([gev.hazard(model._sign * x.T, *eta) for x in ends], axis=0)
-        near, far = -np.log(special.gammaincc(np.arange(1, model.r + 1)[:, None], hazards))
-        found = [rounding.spread(*row) for row in zip(model._largest.T, near, far, strict=True)]
-        return np.where(np.isnan(model._largest), np.nan, np.transpose(found))
-
     def _row_residuals(self) -> Array:
-        return self._residuals()[:, :1]
+        return self._estimate.residuals()[:, :1]
 
     @property
     def resid(self) -> pd.DataFrame:  # type: ignore[override]
         """A unit exponential for each block and rank, which is small for an extreme value."""
-        return pd.DataFrame(self._residuals(), self.model.data.index, self._simulated_names)
+        return pd.DataFrame(
+            self._estimate.residuals(), self.model.data.index, self._simulated_names
+        )
 
     @np.errstate(divide="ignore")
     def _parts(self) -> dict[str, Part]:
-        columns = zip(self._simulated_names, -np.log(self._residuals().T), strict=True)
+        columns = zip(self._simulated_names, -np.log(self._estimate.residuals().T), strict=True)
         return {name: Part(x, stats.gumbel_r, name) for name, x in columns}
 
     def pp_points(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the numbers of the P-P plot, with each rank as a ``part``."""
-        return ProbabilityPlots.pp_points(self, alpha)
+        return Results.pp_points(self, alpha)
 
     def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the same on the Gumbel scale."""
-        return ProbabilityPlots.qq_points(self, alpha)
+        return Results.qq_points(self, alpha)
 
     def plot_qq(self, alpha: float = 0.05, ax: Any = None, *, part: str | None = None) -> Figure:  # type: ignore[override]
         """Draw :meth:`qq_points`: every rank, or the one ``part``, such as ``"r2"``."""
-        return ProbabilityPlots.plot_qq(self, part, alpha, ax)
+        return Results.plot_qq(self, part, alpha, ax)
 
     def choose_r(self, alpha: float = 0.05) -> pd.DataFrame:
         """Refit with each ``r`` that the data allow, by maximum likelihood.
@@ -276,15 +221,12 @@ class RLargestResults(UnivariateChecks, UnivariateResults):
         >>> res.choose_r().loc["shape", "estimate"].round(2).tolist()[:5]
         [-0.08, -0.06, -0.1, -0.1, -0.09]
         """
-        names, tables = [x for x in self._parametric_names if x not in self.fixed], {}
+        names, tables = [x for x in self._estimate.parametric_names if x not in self.fixed], {}
         for r in range(1, len(self.model._all.names) + 1):
-            model = self.model._with_endog(self.model.data.endog)._with(
-                _estimator="mle", _sampling=None
-            )
-            model._use(r)
-            model._replica = False
+            largest, known = self.model._ranks(r)
+            own = replace(self._likelihood, largest=largest, known=known)
             with held_warnings():
-                res = model._results(model._estimate(self.fixed))
+                res = RLargestResults(self.model, Maximum()(own, self.fixed))
             table = res.conf_int(alpha, names=names).assign(estimate=res.params)
             tables[r] = table[["estimate", "lower", "upper"]] * (1 if res.converged else np.nan)
         if failed := [r for r, table in tables.items() if table["estimate"].isna().any()]:
@@ -318,12 +260,14 @@ class RLargestResults(UnivariateChecks, UnivariateResults):
 
     def _difference(self, other: Any) -> str:
         models = self.model, other.model
-        ours, theirs = (replace(m.data, endog=m._largest, names=[m._name] * m.r) for m in models)
+        ours, theirs = (
+            replace(m.data, endog=m.likelihood.largest, names=m.data.names * m.r) for m in models
+        )
         return setting("r", [m.r for m in models], "Compare them with plot_r.") or difference(
             ours, theirs
         )
 
     def _facts(self) -> list[tuple[str, Any]]:
         first, second, *rest = super()._facts()
-        count = np.count_nonzero(~np.isnan(self.model._largest))
+        count = np.count_nonzero(~np.isnan(self._likelihood.largest))
         return [first, ("Blocks", second[1]), ("r", self.model.r), ("Values", count), *rest]

@@ -18,8 +18,9 @@ from ..errors import DataError, check_limit, checks_keywords, listing, warn
 from ..formula import ModelData, prepare
 from ..formula.keywords import read_numbers, sign_of
 from ..inference import batch
-from ..inference.uncertainty.bootstrap import generator, replicate_in_chunks
+from ..inference.seeds import generator
 from ..inference.uncertainty.methods import normal_band
+from ..resampling.replicates import Resampler, stack_of
 from ..series import exposure, origin
 from ..series.exposure import Exposure
 from ..series.storms import Runs
@@ -388,8 +389,9 @@ def _select(
         default[0] = sample.floor
     rows = []
     for level, x in sample.excesses(thresholds, default, 20 if thresholds is None else 10):
-        task, size = partial(_discrepancies, sample.spread(x)), max(len(x), len(_PROBABILITIES))
-        mean = replicate_in_chunks(task, nboot, size, rng, n_jobs, progress).mean()
+        size = stack_of(max(len(x), len(_PROBABILITIES)))
+        resampler = Resampler(partial(_discrepancies, sample.spread(x)), iter, size, size)
+        mean = resampler.array(nboot, rng, n_jobs, progress).mean()
         rows.append((level, len(x), mean if np.ptp(x) else np.nan))
     table = pd.DataFrame(rows, columns=["threshold", "exceedances", "discrepancy"])
     if not np.isfinite(table["discrepancy"]).any():

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .. import plots
 from .._typing import Array, Figure, Seed
@@ -20,7 +21,6 @@ from ..base.model import Model
 from ..dependence.arguments import MAX_SIMULATED, in_batches
 from ..distributions.margins import Margin
 from ..errors import (
-    ConvergenceWarning,
     DataError,
     KeywordError,
     check_alpha,
@@ -32,13 +32,17 @@ from ..errors import (
     suggest,
     warn,
 )
+from ..inference.groups import Groups
 from ..inference.rows import Rows
+from ..inference.seeds import generator
 from ..inference.uncertainty import Delta, Draws, Profile, Quantity, Uncertainty
-from ..inference.uncertainty.bootstrap import generator, replicate
 from ..inference.uncertainty.workers import WORKERS, each, working
+from ..resampling.replicates import Replicates, Resampler
 from ..series.recurrence import ANNUAL
+from . import probability_plots
 from . import report as reports
-from .records import Bootstrap, TestResult
+from .probability_plots import Part
+from .records import Asked, Bootstrap, TestResult
 from .summary import Summary, end_point_note
 
 
@@ -114,6 +118,11 @@ class Results:
         """The columns on which the fit depends."""
         return []
 
+    @property
+    def _groups(self) -> Groups | None:
+        """The groups of the fitted rows, if ``fit`` was given any."""
+        return None
+
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
         """The designs at ``newdata``, or at the fitted rows."""
         if newdata is not None:
@@ -187,20 +196,29 @@ class Results:
 
     # Intervals
 
-    def _resample(self, *args: Any, **options: Any) -> Array:
-        """The coefficients of each refit that converged, for the arguments of ``bootstrap``."""
+    def _resampler(self, **scheme: Any) -> Resampler[Any]:
+        """The bootstrap, given any of its arguments that choose what is resampled."""
         raise NotImplementedError
+
+    def _replicates(
+        self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool, **scheme: Any
+    ) -> Replicates[Any]:
+        return self._resampler(**scheme)(nboot, rng, n_jobs, progress)
+
+    def _resample(self, **options: Any) -> Array:
+        """The coefficients of each refit that converged, for the arguments of ``bootstrap``."""
+        return np.array(self._replicates(**options).refits)
 
     def _params_of(self, coefficients: Array) -> pd.DataFrame:
         """The ``params`` of each row of coefficients."""
         return pd.DataFrame(coefficients, columns=self.params.index)
 
-    def _bootstrap(self, nboot: int, *options: Any) -> Bootstrap:
+    def _bootstrap(
+        self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool, **scheme: Any
+    ) -> Bootstrap:
         self._recall_failure()
-        coefficients = self._resample(nboot, *options)
-        return Bootstrap(
-            self._params_of(coefficients), nboot - len(coefficients), coefficients.copy()
-        )
+        found = self._resample(nboot=nboot, rng=rng, n_jobs=n_jobs, progress=progress, **scheme)
+        return Bootstrap(self._params_of(found), nboot - len(found), found)
 
     def bootstrap(
         self, nboot: int = 1000, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
@@ -379,17 +397,9 @@ class Results:
         )
         return pd.DataFrame(draws, index, names, copy=False)
 
-    def _misfit(self) -> float:
-        """The statistic of ``gof``."""
+    def _misfits(self) -> tuple[float, Resampler[float]]:
+        """The statistic of ``gof``, and the resampler of its values if the model is true."""
         raise NotImplementedError
-
-    def _null_misfit(self, rng: np.random.Generator) -> float | None:
-        """That of a refit to a simulated sample; None if it failed."""
-        raise NotImplementedError
-
-    def _null_misfits(self, *options: Any) -> list[float]:
-        """Those that did not fail, for the arguments of ``gof``."""
-        return replicate(self._null_misfit, *options)
 
     def gof(
         self, nboot: int = 199, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
@@ -415,9 +425,57 @@ class Results:
         True
         """
         self._recall_failure()
-        observed = self._misfit()
-        null = self._null_misfits(nboot, rng, n_jobs, progress)
+        observed, resampler = self._misfits()
+        null = resampler(nboot, rng, n_jobs, progress).refits
         return TestResult(observed, (1 + sum(x >= observed for x in null)) / (1 + len(null)))
+
+    # P-P and Q-Q plots
+
+    #: What the axes of the Q-Q plot show, and what ends the titles.
+    _qq_scale, _subject = "Gumbel quantile", ""
+
+    def _parts(self) -> dict[str, Part]:
+        """The residuals, in the parts that the plots show."""
+        raise NotImplementedError
+
+    def pp_points(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the numbers of the P-P plot, with a pointwise ``1 - alpha`` envelope.
+
+        Returns
+        -------
+        DataFrame
+            ``expected``, ``observed``, ``lower`` and ``upper``, after ``part`` if the residuals
+            have several. For a likelihood model of a pair these are the two responses and
+            ``"joint"``, the second given the first. For other models they are those of ``resid``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().pp_points().shape
+        (65, 4)
+        """
+        return probability_plots.pp_points(self._parts(), alpha)
+
+    def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return :meth:`pp_points` as quantiles, on a scale where extreme values are large."""
+        return probability_plots.qq_points(self._parts(), alpha)
+
+    def plot_pp(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
+        """Draw :meth:`pp_points`: all, one ``part``, the ``"margins"`` or the ``"angular"`` ones.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.BivariateEV(evm.datasets.load("fox")[["berlin", "wright"]]).fit()
+        >>> figure = res.plot_pp("margins")
+        """
+        points, kind = self.pp_points(alpha), "P-P plot" + self._subject
+        return probability_plots.plot(self._parts(), points, part, kind, "probability", ax)
+
+    def plot_qq(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
+        """Draw :meth:`qq_points`, with the arguments of :meth:`plot_pp`."""
+        points, kind = self.qq_points(alpha), "Q-Q plot" + self._subject
+        return probability_plots.plot(self._parts(), points, part, kind, self._qq_scale, ax)
 
     # The summary and the plots
 
@@ -526,20 +584,20 @@ class Results:
 
     # The report
 
-    def _report_tables(self, periods: Array, newdata: Any, *choice: Any) -> reports.Tables:
+    def _report_tables(self, periods: Array, newdata: Any, asked: Asked) -> reports.Tables:
         """The levels, given ``alpha``, the method and its options."""
         return {}
 
     def _report_panels(
-        self, periods: Array, newdata: Any, *choice: Any
+        self, periods: Array, newdata: Any, asked: Asked
     ) -> list[Callable[..., Any]]:
         panels = self._panels()
         drawn = {getattr(panel, "func", panel).__name__ for panel in panels}
-        names = [x for x in ("plot_pp", "plot_qq") if x not in drawn and hasattr(self, x)]
+        names = [x for x in ("plot_pp", "plot_qq") if x not in drawn]
         return [getattr(self, name) for name in names] + panels
 
     def _report_data(self) -> str:
-        return reports.data_section(self.model._record, self.nobs)
+        return reports.data_section(self.model.record, self.nobs)
 
     def report(
         self,
@@ -577,7 +635,7 @@ class Results:
         'study.html'
         """
         model, path = self.model, reports.check_path(path)
-        asked = ANNUAL.read(periods), newdata, check_alpha(alpha), method, options
+        asked = ANNUAL.read(periods), newdata, Asked(check_alpha(alpha), method, options)
         with working(**{k: options[k] for k in WORKERS if k in options}), held_warnings() as held:
             self._recall_doubts()
             levels, summary = self._report_tables(*asked), self.summary(alpha)

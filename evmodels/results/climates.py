@@ -20,8 +20,8 @@ from ..distributions.margins import Margin
 from ..errors import ExtrapolationWarning, held_warnings, listing, warn
 from ..inference.uncertainty import Draws, NoLimits, Quantity, Uncertainty, profile
 from ..inference.uncertainty.methods import standard_errors
+from ..laws.tail import COMMONEST, PAST_THRESHOLD, RAREST, FittedTail
 from ..series.recurrence import Recurrence
-from .fitted_tail import COMMONEST, PAST_THRESHOLD, RAREST, FittedTail
 
 ROWS = [
     "probability_ratio",

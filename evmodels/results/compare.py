@@ -51,7 +51,7 @@ def compare(*fits: Any, criterion: str = "aic") -> pd.DataFrame:
         raise DataError("compare takes two or more results of likelihood models, from their fit().")
     for res in results[1:]:
         results[0]._check_comparable(res)
-    if any(res.model._groups for res in results):
+    if any(res._groups for res in results):
         warn("AIC and BIC ignore the groups, and so favour larger models. Use compare_lr_test.")
     labels = list(given) if isinstance(given, Mapping) else _labels(results)
     table = pd.DataFrame(

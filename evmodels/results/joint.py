@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from .. import plots
 from .._typing import Array, Figure
 from ..base.storms import StormModel
 from ..dependence.base import Dependence
-from ..dependence.joint_law import Event, JointLaw, in_a_year
+from ..dependence.joint_law import Event
 from ..errors import (
     DataError,
     DataWarning,
@@ -26,29 +25,29 @@ from ..errors import (
 )
 from ..formula import ModelData
 from ..inference.rows import Rows
-from ..inference.uncertainty import Profile, Quantity
+from ..inference.uncertainty import Profile
+from ..laws.fitted import FittedLaw
+from ..laws.storm_counts import StormCount, describe
 from ..series.clustering import Storms
 from ..series.recurrence import ANNUAL, Recurrence
-from .base import Results
-from .storm_counts import StormCount, describe
+from .levels import Levels
 
 #: The most contours in one call, the most points, and the most with a profile interval.
 MAX_CONTOURS, MAX_POINTS, MAX_PROFILES = 1000, 1_000_000, 1000
 
 
-class JointEvents(Results):
-    """A subclass defines ``_law`` and ``_chance``."""
+class JointEvents(Levels):
+    """The answers of a ``_law``, in rows, years and storms."""
 
     #: The default method of a probability's interval.
     _event_method = "delta"
 
-    def _law(self, rows: Rows) -> JointLaw:
-        """The fitted law at some rows."""
+    @property
+    def _law(self) -> FittedLaw:
         raise NotImplementedError
 
-    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
-        """An event's probability at each point, with a row for each."""
-        raise NotImplementedError
+    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        return self._law.draw(rows, nsim, rng)
 
     @property
     def _rows_a_year(self) -> float:
@@ -61,7 +60,7 @@ class JointEvents(Results):
     @property
     def _is_grouped(self) -> bool:
         """Whether the fit's own errors allow for dependent rows."""
-        return getattr(self.model, "_groups", None) is not None
+        return self._groups is not None
 
     @property
     def _fading(self) -> str:
@@ -73,26 +72,6 @@ class JointEvents(Results):
         if self._storms is None:
             return otherwise
         return [describe(self._storms, getattr(self.model, "run", None), self._is_grouped)]
-
-    def _periods(
-        self, event: Event, points: Array, rows: Rows, rule: Recurrence, alpha: float | None
-    ) -> Quantity:
-        """The return periods of an event of a year."""
-        count = event.index
-        if count is None and not rule.mean:
-            return self._chance(event, points, rows).mapped(np.reciprocal, rising=False)
-        law = self._law(rows)
-        x = law.hazards(points)
-        # A year that is nearly sure to pass has a chance that rounds to 1, and no hazard.
-        if law.separate or (count is None and np.all(law.chance(event, x) < 1 - 1e-3)):
-            hazard = self._chance(event, points, rows).mapped(lambda p: -np.log1p(-p))
-        else:
-            assert event.per_year is not None
-            count = count if isinstance(count, StormCount) else StormCount(None, True, None)
-            chance = self._chance(Event(event.passed), points, rows)
-            count.watch(x, chance.report(np.array([chance.estimate]))[0])
-            hazard = chance.mapped(partial(count.hazards, x, event.per_year, alpha))
-        return hazard.mapped(rule.period, rising=False)
 
     def _answer(
         self,
@@ -120,13 +99,13 @@ class JointEvents(Results):
         check_limit("The number of points", len(values), most, "Give them in batches.")
         if alpha is not None:
             how.check_count(len(values))
-        self._law(rows).check(event, values)
+        self._law.joint(rows).check(event, values)
         if self._fading:
             warn(self._fading, ExtrapolationWarning)
         if event.per_year is None:
-            quantity = self._chance(event, values, rows)
+            quantity = self._law.chance(event, values, rows)
         else:
-            quantity = self._periods(event, values, rows, rule, alpha)
+            quantity = self._law.periods(event, values, rows, rule, alpha)
         if alpha is not None:
             return how.table(quantity, rows.index)
         estimate = quantity.report(np.array([quantity.estimate]))[0]
@@ -346,29 +325,16 @@ class JointEvents(Results):
         >>> list(res.contours([10, 100]))
         ['period', 'dover', 'harwich']
         """
-        rule, tables = Recurrence.of(recurrence), []
-        years, pair = rule.read(periods), read_pair(self.model.data, responses)
+        years, pair = (
+            (rule := Recurrence.of(recurrence)).read(periods),
+            read_pair(self.model.data, responses),
+        )
         check_limit("The number of periods", len(years), MAX_CONTOURS)
-        law = self._law(self._single_row(newdata, "A contour"))
-        yearly = self._yearly(event, extremal_index)
+        row, yearly = self._single_row(newdata, "A contour"), self._yearly(event, extremal_index)
         if self._fading:
             warn(self._fading, ExtrapolationWarning)
-        for period in years:
-            x = law.contour(yearly, rule.chance(period), pair)
-            if not len(x := x[law.holds(x)]):
-                raise DataError(
-                    f"The {period:g}-year contour {law.outside}. Ask for a longer period, or fit "
-                    "a wider region."
-                )
-            if period == years.max() and isinstance(yearly.index, StormCount):
-                yearly.index.watch(list(x.T), law.chance(Event(yearly.passed), list(x.T)))
-            if (beyond := law.unranked(x)).any():
-                message = f"the {period:g}-year contour lies beyond the data, where ranks give no"
-                if beyond.all():
-                    raise DataError(f"All of {message} levels. Use margins='gpd'.")
-                warn(f"Part of {message} levels, and is left out.", ExtrapolationWarning)
-            tables.append(np.insert(law.levels(x[~beyond]), 0, period, axis=1))
-        return pd.DataFrame(np.vstack(tables), columns=["period", *self.model.data.names])
+        points = self._law.contours(yearly, years, row, rule, pair)
+        return pd.DataFrame(points, columns=["period", *self.model.data.names])
 
     def _shown_data(self, pair: list[int]) -> Array:
         """The data that belong under the contours of a pair."""
@@ -416,12 +382,6 @@ class JointEvents(Results):
             ax,
             self._seen_contours(periods, event, pair, Recurrence.of(recurrence)),
         )
-
-
-def over_a_year(quantity: Quantity, event: Event) -> Quantity:
-    """Carry the chance of an event in a row, with its limits, to its year if it has one."""
-    rows = event.per_year
-    return quantity if rows is None else quantity.mapped(lambda band: in_a_year(band, rows))
 
 
 def measures_table(dependence: Dependence) -> pd.DataFrame:

@@ -18,12 +18,13 @@ from ..formula.containers import as_frame
 from ..formula.keywords import read_numbers
 from ..inference.uncertainty.methods import COLUMNS
 from ..inference.uncertainty.workers import working
+from ..laws.tail import FittedTail
 from ..series.recurrence import ANNUAL, Recurrence
 from .backtest import backtest
 from .base import Results
 from .history import Hazards, History
 from .plausibility import Extent
-from .records import stack
+from .records import Asked, stack
 from .report import Tables, yearly_section
 
 #: The arguments of ``fit`` that concern only the errors, and that a refit does without.
@@ -32,7 +33,7 @@ MAX_FOLDS = 1000
 
 
 class Levels(Results):
-    """A subclass gives a table for each response.
+    """A subclass gives a table for each response, or the ``_univariate`` fit of each.
 
     ``choice`` is the ``Recurrence``, ``alpha``, the method and its options.
     """
@@ -40,22 +41,30 @@ class Levels(Results):
     #: Whether the level to design by is the predictive one.
     _predictive = False
 
-    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        raise NotImplementedError
+    def _level_tables(
+        self, periods: Array, newdata: Any, rule: Recurrence, asked: Asked
+    ) -> list[pd.DataFrame]:
+        self._chosen_rows(newdata, "The return level")
+        return self._each(lambda fit, _: fit._level_tables(periods, newdata, rule, asked))
 
-    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        raise NotImplementedError
+    def _period_tables(
+        self, levels: Any, newdata: Any, rule: Recurrence, asked: Asked
+    ) -> list[pd.DataFrame]:
+        self._chosen_rows(newdata, "The return period")
+        own = self._read_levels(levels)
+        return self._each(lambda fit, j: fit._period_tables(own[j], newdata, rule, asked))
 
-    def _own_tails(self, newdata: Any) -> list[tuple[Any, Any]]:
-        """Each response's fitted tail, after the likelihood results from which it comes."""
+    def _own_tails(self, newdata: Any) -> list[FittedTail]:
+        """Each response's tail, as a likelihood has it."""
+        self._chosen_rows(newdata, "The level")
+        return self._each(lambda fit, _: fit._own_tails(newdata))
+
+    def _univariate(self, j: int) -> Levels:
+        """A response's own fit, if that is made apart from the dependence."""
         raise DataError(
             f"{type(self.model).__name__} has no likelihood, and so no predictive level. Use the "
             "upper limit of return_level."
         )
-
-    def _univariate(self, j: int) -> Levels:
-        """A response's own fit, if that is made apart from the dependence."""
-        raise NotImplementedError
 
     def _each(self, ask: Callable[[Levels, int], list[Any]]) -> list[Any]:
         return by_variable(lambda j: ask(self._univariate(j), j)[0], self.model.data.names)
@@ -76,8 +85,8 @@ class Levels(Results):
 
     def _history(self) -> History:
         model = self.model
-        found = History.of(model._record, model._exposure, self._signs, model._rows_a_year())
-        groups = getattr(model, "_groups", None)
+        found = History.of(model.record, model.exposure, self._signs, model._rows_a_year())
+        groups = self._groups
         if groups is not None and len(groups.codes) == len(found.year) == found.year.max() + 1:
             return replace(found, period=groups.codes)  # pooled yearly extremes
         return found
@@ -87,11 +96,11 @@ class Levels(Results):
     ) -> Array:
         """The fit's ``Hazards`` or, given a meaning of the period, those of its design values."""
         found = []
-        for j, (res, tail) in enumerate(self._own_tails(newdata)):
+        for j, tail in enumerate(self._own_tails(newdata)):
             own = np.fmax(levels[..., j], tail.floor)
             found.append(np.array(tail.hazards(own)))
             if predictive is not None:
-                tail.make_predictive(found[-1][0], own[0], predictive, *res._plausible(tail.joined))
+                tail.make_predictive(found[-1][0], own[0], predictive)
         return np.stack(found, axis=-1)
 
     def _refitted(self, predictive: Recurrence | None, rows: Array) -> tuple[Hazards, bool]:
@@ -197,24 +206,24 @@ class Levels(Results):
         """The covariates at which a report gives its levels: by default, the record's last."""
         if newdata is not None:
             return as_frame(newdata, "newdata")
-        record = self.model._record
+        record = self.model.record
         columns = record.covariates | {k: x for k, x in record.extra.items() if k == "threshold"}
         return pd.DataFrame(columns).iloc[-1:] if columns else None
 
-    def _report_levels(self, periods: Array, rows: Any, *choice: Any) -> list[pd.DataFrame]:
-        alpha, method, options = choice
+    def _report_levels(self, periods: Array, rows: Any, asked: Asked) -> list[pd.DataFrame]:
+        alpha, method, options = asked
         if method == "bootstrap" or (method is None and getattr(self, "method", "") == "lmoments"):
             options = {"rng": 0} | options
-        return self._level_tables(periods, rows, ANNUAL, alpha, method, options)
+        return self._level_tables(periods, rows, ANNUAL, Asked(alpha, method, options))
 
-    def _report_tables(self, periods: Array, newdata: Any, *choice: Any) -> Tables:
+    def _report_tables(self, periods: Array, newdata: Any, asked: Asked) -> Tables:
         rows = self._report_rows(newdata)
-        heading = f"Return levels, with {100 * (1 - choice[0]):g}% intervals"
+        heading = f"Return levels, with {100 * (1 - asked.alpha):g}% intervals"
         heading += ", at the last row of the record" * (newdata is None and rows is not None)
         try:
-            tables = self._checked(self._report_levels(periods, rows, *choice))
+            tables = self._checked(self._report_levels(periods, rows, asked))
         except DataError as error:
-            if isinstance(error, KeywordError) or newdata is not None or choice[1] is not None:
+            if isinstance(error, KeywordError) or newdata is not None or asked.method is not None:
                 raise
             return {heading: f"There are none. {error}"}
         table = self._by_response(tables).reset_index(drop=True)
@@ -224,9 +233,9 @@ class Levels(Results):
         return {heading: table}
 
     def _report_panels(
-        self, periods: Array, newdata: Any, *choice: Any
+        self, periods: Array, newdata: Any, asked: Asked
     ) -> list[Callable[..., Any]]:
-        panels = super()._report_panels(periods, newdata, *choice)
+        panels = super()._report_panels(periods, newdata, asked)
         rows, names = self._report_rows(newdata), self.model.data.names
         drawn = {getattr(panel, "func", panel).__name__ for panel in panels}
         first = None if rows is None else rows.iloc[:1]
@@ -239,13 +248,13 @@ class Levels(Results):
         def tables() -> list[pd.DataFrame]:
             years = np.geomspace(min(2, periods.min()), max(200, periods.max()), 6)
             with suppress(DataError):  # the shortest may lie short of a threshold
-                return self._report_levels(years, first, *choice)
-            return self._report_levels(np.geomspace(periods.min(), years[-1], 4), first, *choice)
+                return self._report_levels(years, first, asked)
+            return self._report_levels(np.geomspace(periods.min(), years[-1], 4), first, asked)
 
         def draw(j: int, ax: Any) -> Figure:
             curves = [("Fitted", tables()[j])]
             points = None if rows is not None else self._history().positions(j)
-            return plots.univariate.plot_return_level(curves, points, names[j], choice[0], ax)
+            return plots.univariate.plot_return_level(curves, points, names[j], asked.alpha, ax)
 
         return panels + [partial(draw, j) for j in range(len(names))]
 
@@ -307,7 +316,9 @@ class Levels(Results):
         1   100.0     4.688  4.490  5.261
         """
         rule = Recurrence.of(recurrence)
-        tables = self._level_tables(rule.read(periods), newdata, rule, alpha, method, options)
+        tables = self._level_tables(
+            rule.read(periods), newdata, rule, Asked(alpha, method, options)
+        )
         return self._by_response(self._checked(tables), newdata)
 
     def predictive_level(
@@ -350,9 +361,9 @@ class Levels(Results):
         self, periods: Array, newdata: Any, rule: Recurrence
     ) -> list[pd.DataFrame]:
         tables = []
-        for res, tail in self._own_tails(newdata):
+        for tail in self._own_tails(newdata):
             each, own = tail.each(periods)
-            tables.append(each.predictive_levels(own, rule, *res._plausible(tail.joined)))
+            tables.append(each.predictive_levels(own, rule))
         return tables
 
     def return_period(
@@ -386,23 +397,6 @@ class Levels(Results):
         0    4.4      17.7    8.5   42.3
         """
         tables = self._period_tables(
-            levels, newdata, Recurrence.of(recurrence), alpha, method, options
+            levels, newdata, Recurrence.of(recurrence), Asked(alpha, method, options)
         )
         return self._by_response(self._checked(tables), newdata)
-
-
-class MarginalLevels(Levels):
-    """The levels of margins that are fitted apart from the dependence, as univariate models."""
-
-    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        self._chosen_rows(newdata, "The return level")
-        return self._each(lambda fit, _: fit._level_tables(periods, newdata, *choice))
-
-    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        self._chosen_rows(newdata, "The return period")
-        own = self._read_levels(levels)
-        return self._each(lambda fit, j: fit._period_tables(own[j], newdata, *choice))
-
-    def _own_tails(self, newdata: Any) -> list[tuple[Any, Any]]:
-        self._chosen_rows(newdata, "The level")
-        return self._each(lambda fit, _: fit._own_tails(newdata))

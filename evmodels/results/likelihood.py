@@ -1,54 +1,46 @@
-"""The results of a likelihood model: its faults, intervals, refits, tests and summary."""
+"""The results of a likelihood model, whose methods call functions of its estimate."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
+from statsmodels.stats.contrast import ContrastResults
 
-from .._typing import Array
+from .._typing import Array, Figure
 from ..base.grouping import DECISIVE, group_doubts, pooling_doubts
 from ..base.likelihood import LikelihoodModel
-from ..distributions.links import IDENTITY, Link
-from ..errors import DataError, DataWarning, held_warnings, warn
+from ..distributions.links import Link
+from ..errors import DataError, DataWarning, held_warnings
+from ..estimators import refits
+from ..estimators.bayes import draws_of, mixing, plausible
+from ..estimators.estimate import Estimate
+from ..estimators.maximum import undersmoothed
 from ..formula.labels import shared_times
-from ..inference.engine import Fit, Start
-from ..inference.groups import Sandwich
-from ..inference.newton import SURE
+from ..inference.groups import Groups
 from ..inference.problem import RowFunction
 from ..inference.rows import Rows
-from ..inference.uncertainty import Draws, Profile, Quantity, Uncertainty
-from ..inference.uncertainty.bootstrap import replicate
-from ..inference.uncertainty.deviance import ProfileFailure, walk
-from ..inference.uncertainty.methods import boundary_tail, on_link, standard_errors, stricter
+from ..inference.uncertainty import Credible, Draws, Profile, Quantity, Uncertainty
+from ..inference.uncertainty.methods import standard_errors
 from ..inference.uncertainty.profile import Joined
+from ..inference.uncertainty.workers import WORKERS
+from ..likelihood.likelihood import Likelihood
+from ..resampling.replicates import Resampler
+from . import profiles, ratios, wald
 from .base import Results
 from .differences import difference
-from .estimates import Estimates
-from .posterior import Bayesian
-from .records import LikelihoodRatio
-from .refits import Refits
+from .posterior import prior_notes, table_of_draws
+from .records import Bootstrap, LikelihoodRatio
 from .summary import coefficient_table
 from .trends import Trends
 
-#: The most by which an undersmoothed fit shrinks the broadest wave of a smooth.
-_SHRINKAGE = 0.02
 
-
-def _towards(value: float, solved: dict[float, Fit]) -> list[Start]:
-    """Starts for a profile at a value: on the line through the two nearest fits, and the nearer."""
-    first, *others = sorted(solved, key=lambda other: abs(other - value))
-    start = solved[first].as_start()
-    if not others or abs(share := (value - first) / (others[0] - first)) > 2:
-        return [start]
-    pairs = zip(start.etas, solved[others[0]].as_start().etas, strict=True)
-    return [Start([own + share * (other - own) for own, other in pairs], start.lams), start]
-
-
-class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
+class LikelihoodResults(Results):
     """The results of a likelihood model.
 
     A subclass defines ``_draw`` and ``_residuals``, and gets simulation, the bootstrap and the
@@ -57,140 +49,317 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
 
     model: LikelihoodModel
 
-    def __init__(self, model: LikelihoodModel, fit: Fit) -> None:
+    def __init__(self, model: LikelihoodModel, estimate: Estimate[Likelihood]) -> None:
         super().__init__(model)
-        self._fit = fit
+        self._estimate, self._likelihood, self._fit = estimate, estimate.likelihood, estimate.fit
+        for message, kind in estimate.faults:
+            if kind == "note":
+                self.notes.append(message)
+            elif kind == "caveat":
+                self._caveat(message)
+            else:
+                self._flag(message, trusted=kind == "flag")
         self._diagnose()
-        if self.converged and not model._replica:
-            self._allow_for_groups()
-            smooths = (x for p in model.predictors for _, x in p.design.smooths)
-            for doubt in {smooth.doubt for smooth in smooths} - {""}:
-                self._caveat(doubt, DataWarning)
+        if not self.converged:
+            return
+        if (groups := self._groups) is not None:
+            for doubt in group_doubts(groups.name, groups.count, self._fit.leverage > DECISIVE):
+                self._caveat(doubt)
+        smooths = (x for design in self._likelihood.parameters.designs for _, x in design.smooths)
+        pooling = [] if groups else self._pooling_doubts()
+        for doubt in [*pooling, *{smooth.doubt for smooth in smooths} - {""}]:
+            self._caveat(doubt, DataWarning)
 
-    #: Ends the message of a failed fit.
-    _remedy: Any = ""
+    def _diagnose(self) -> None:
+        """Say what the record has against the fit, beyond the estimate's own faults."""
+
+    def _pooling_doubts(self) -> list[str]:
+        times = list(shared_times(self.model.record, self._fitted))
+        return pooling_doubts(times, self._row_residuals()) if times else []
+
+    @property
+    def _fitted(self) -> Array | slice:
+        """Which rows of the record were fitted."""
+        return slice(None)
+
+    def _row_residuals(self) -> Array:
+        return self._estimate.residuals()
+
+    @property
+    def _groups(self) -> Groups | None:
+        return self._likelihood.groups
 
     @property
     def _freedom(self) -> float:
         return self._fit.freedom
 
-    def _null_misfits(self, *options: Any) -> list[float]:
-        if self._fit.posterior is not None:
-            return replicate(self._predictive_misfit, *options)
-        return super()._null_misfits(*options)
+    # Estimates
 
-    def _pooling_doubts(self, rows: Any = None) -> list[str]:
-        times = list(shared_times(self.model._record, self.model._fitted if rows is None else rows))
-        return pooling_doubts(times, self._row_residuals()) if times else []
+    @property
+    def params(self) -> pd.Series:
+        """The estimates: on the natural scale for a parameter that has no covariates."""
+        return self._estimate.params
 
-    def _row_residuals(self) -> Array:
-        return self._residuals()
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of ``params``, which is zero for a fixed parameter."""
+        names, slopes = self.params.index, self._estimate.reported[2]
+        return pd.DataFrame(slopes @ self._fit.cov @ slopes.T, names, names.view())
 
-    def _allow_for_groups(self) -> None:
-        if (groups := self.model._groups) is None:
-            for doubt in self._pooling_doubts():
-                self._caveat(doubt, DataWarning)
-            return
-        decided = self.model._pool(self._fit) > DECISIVE
-        for doubt in group_doubts(groups.name, groups.count, decided):
-            self._caveat(doubt)
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors."""
+        names, _, slopes = self._estimate.reported
+        return pd.Series(standard_errors(slopes.T, self._fit.cov), pd.Index(names, dtype=object))
 
-    def _diagnose(self) -> None:
-        """Flag whatever is wrong with the fit. A subclass adds its own checks."""
-        if (fit := self._fit).posterior is not None:
-            return self._diagnose_draws()
-        for block, side in fit.at_bounds:
-            label, bound = block.predictor.label, block.predictor.bounds[side]
-            if note := self._ordinary_bound(label, side):
-                self.notes.append(note)
-            elif block.predictor.attainable[side]:
-                self._flag(
-                    f"{label} is at its bound of {bound:g}, where z tests and standard errors are "
-                    "only a guide. Prefer profile or bootstrap intervals.",
-                    trusted=True,
-                )
-            else:
-                self._flag(
-                    f"{label} ran to its bound of {bound:g}: the likelihood has no maximum inside "
-                    "its range, so the fit cannot be trusted. Fix that parameter, simplify the "
-                    f"model or use more data.{self._remedy}"
-                )
-        if fit.failure:
-            self._flag(
-                f"The fit did not converge: {fit.failure}. Check the data for outliers and ties, "
-                f"simplify the model or fix a parameter.{self._remedy}"
-            )
-        elif self.converged and not np.isfinite(fit.cov).all():
-            self._flag("The information matrix is singular: the data do not determine the fit.")
-        return self._flag_shapes()
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error; NaN for a fixed parameter."""
+        return self.params / self.bse.where(self.bse > 0)
 
-    def _ordinary_bound(self, label: str, side: int) -> str:
-        """The note for a bound that needs no warning, if this is one."""
-        return ""
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of z tests against zero; with groups, of t tests."""
+        z, freedom = -self.tvalues.abs(), self._fit.freedom
+        return 2 * (special.ndtr(z) if freedom == np.inf else special.stdtr(freedom, z))
 
-    def _flag_shapes(self) -> None:
-        """Flag fitted shapes at which the likelihood is unbounded or irregular."""
-        stopped = [block for block, _ in self._fit.at_bounds]
-        for block in self._fit.problem.free:
-            if (shape := block.predictor.shape) is None or block in stopped:
-                continue
-            values = shape.link.inverse(block.eta(self._fit.beta))
-            for i, (side, word) in enumerate([(-1, "Below"), (1, "Above")]):
-                furthest = side * values if block.rows is None else np.max(side * values)
-                if furthest < side * shape.bounded[i] and furthest <= side * shape.regular[i]:
-                    continue
-                fact = f"{block.predictor.label} reaches {side * furthest:.2f}. {word}"
-                if furthest >= side * shape.bounded[i]:
-                    self._flag(
-                        f"{fact} {shape.bounded[i]:g} the likelihood is unbounded, so the fit "
-                        "cannot be trusted. Simplify the shape's formula."
-                    )
-                else:
-                    self._flag(
-                        f"{fact} {shape.regular[i]:g} the likelihood is irregular and standard "
-                        "errors are unreliable. Prefer bootstrap intervals.",
-                        trusted=True,
-                    )
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that were held."""
+        return self._estimate.fixed
 
-    # Rows
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, without penalties."""
+        return float(self._fit.llf)
+
+    @property
+    def edf(self) -> float:
+        """The number of free parameters, each smooth counted by its effective number."""
+        return self._estimate.edf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion, with ``edf`` parameters."""
+        return 2 * self.edf - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with ``edf`` parameters."""
+        return float(np.log(self.model.data.nobs)) * self.edf - 2 * self.llf
+
+    @property
+    def smooths(self) -> pd.DataFrame:
+        """A row for each smooth: ``edf``, ``lam``, and a Wald test that it is flat.
+
+        Where ``lam`` is chosen from the data, the p-value allows for that choice.
+        """
+        return wald.smooths(self._estimate)
+
+    def t_test(self, r_matrix: Any) -> ContrastResults:
+        """Test linear hypotheses one by one, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : str, array or (array, array)
+            Such as ``"loc.year = 0"``, or a matrix with a column for each of ``params``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV.from_formula("sealevel ~ year", evm.datasets.load("fremantle")).fit()
+        >>> bool(res.t_test("loc.year = 0").pvalue < 0.001)
+        True
+        """
+        return wald.t_test(self._estimate, r_matrix)
+
+    def wald_test(self, r_matrix: Any, scalar: bool = True) -> ContrastResults:
+        """Test linear hypotheses jointly, as statsmodels does: by chi-squared, or with groups F.
+
+        Parameters
+        ----------
+        r_matrix : str, array or (array, array)
+            As for :meth:`t_test`.
+        scalar : bool
+            If False, the statistic is a 1 by 1 array.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> levels = evm.datasets.load("fremantle")
+        >>> res = evm.GEV.from_formula("sealevel ~ year + soi", levels).fit()
+        >>> bool(res.wald_test("loc.year = 0, loc.soi = 0").pvalue < 0.001)
+        True
+        """
+        return wald.wald_test(self._estimate, r_matrix, scalar)
+
+    # The posterior
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The draws of a Bayesian fit, by ``chain`` and ``draw``; ArviZ takes ``to_xarray()``."""
+        return draws_of(self._estimate)
+
+    @cached_property
+    def _mixing(self) -> pd.DataFrame:
+        return mixing(self.draws.drop(columns=list(self.fixed)))
+
+    @property
+    def ess(self) -> pd.Series:
+        """For a Bayesian fit, how many independent draws each parameter's are worth."""
+        return self._mixing["ess"].copy()
+
+    @property
+    def rhat(self) -> pd.Series:
+        """For a Bayesian fit, the split R-hat, which is near 1 if the chains agree."""
+        return self._mixing["rhat"].copy()
+
+    @cached_property
+    def _weighted_draws(self) -> tuple[Array, Array]:
+        fits = [*self._joined.fits, *(x.fit for x in self._estimate.companions)]
+        return plausible(self._estimate, Joined(fits))
+
+    def _plausible(self) -> tuple[Array, Array]:
+        return self._weighted_draws
+
+    # Rows and trends
 
     @property
     def _covariates(self) -> list[str]:
         return self.model._covariates
 
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
-        designs = [predictor.design for predictor in self.model.predictors]
         if newdata is None:
-            return Rows([None if d.constant else d.matrix for d in designs], self.model.data.index)
-        columns, index = self.model.data.new_rows(newdata)
-        built = {d: d.at(columns, index, watch) for d in dict.fromkeys(designs) if not d.constant}
-        return Rows([built.get(design) for design in designs], index, newdata)
+            return replace(self._likelihood.rows, index=self.model.data.index)
+        return Rows.of(self._likelihood.parameters.designs, self.model.data, newdata, watch)
 
     def _one_row(self) -> Rows:
-        return Rows([None] * len(self.model.predictors), pd.RangeIndex(1))
-
-    @np.errstate(all="ignore")
-    def _parameters(self, rows: Rows) -> dict[str, Array]:
-        """The natural parameters by name, with a value for each row."""
-        return self.model._natural(rows.etas(self._fit.coefficients))
+        return Rows([None] * len(self._likelihood.parameters.predictors), pd.RangeIndex(1))
 
     def _predict(self, newdata: Any) -> pd.DataFrame:
         rows = self._rows(newdata)
-        return pd.DataFrame(self._parameters(rows), index=rows.index)
+        return pd.DataFrame(self._estimate.at(rows), index=rows.index)
 
-    # Intervals
+    @property
+    def _trends(self) -> Trends:
+        return Trends(self._estimate, self.model.data, self._covariates, self._rows, self._natural)
+
+    def trend(self, name: str | None = None, newdata: Any = None, alpha: float = 0.05) -> Any:
+        """Return one parameter for each row, with a pointwise band.
+
+        Parameters
+        ----------
+        name : str, optional
+            A column of :meth:`predict`. By default, the first that has covariates.
+        newdata : DataFrame or dict, optional
+            Covariates. By default, the fitted rows.
+        alpha : float
+            The band covers ``1 - alpha``. It allows for the choice of any smoothing, so it is
+            wider than ``se`` implies: that takes the smoothing as given, as ``bse`` does.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV.from_formula("sealevel ~ year", evm.datasets.load("fremantle")).fit()
+        >>> res.trend("loc", {"year": [1980]}).round(3)
+           estimate     se  lower  upper
+        0     1.551  0.022  1.507  1.595
+        """
+        return self._trends.table(name, newdata, alpha)
+
+    def plot_trend(
+        self, name: str | None = None, x: str | None = None, alpha: float = 0.05, ax: Any = None
+    ) -> Figure:
+        """Plot a parameter against a covariate, with its pointwise band.
+
+        Other covariates are held at their medians. A location is drawn over the data, which are
+        moved to those medians too.
+
+        Parameters
+        ----------
+        name : str, optional
+            A column of :meth:`predict`. By default, every location if one has covariates, and
+            else the first parameter that has.
+        x : str, optional
+            The covariate. By default, the parameter's first.
+        alpha : float
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV.from_formula("sealevel ~ s(year)", evm.datasets.load("fremantle")).fit()
+        >>> figure = res.plot_trend()
+        """
+        return self._trends.plot(name, x, alpha, ax)
+
+    def plot_surface(
+        self, name: str | None = None, x: str | None = None, y: str | None = None, ax: Any = None
+    ) -> Figure:
+        """Map a parameter over two covariates, beside its standard error.
+
+        Other covariates are held at their medians. The map ends where the data do, and marks them.
+
+        Parameters
+        ----------
+        name : str, optional
+            A column of :meth:`predict`. By default, the first that has covariates.
+        x, y : str, optional
+            Numeric covariates. By default, those of the first smooth of two.
+        ax : Axes or two of them, optional
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> sea = evm.datasets.load("fremantle")
+        >>> res = evm.GEV.from_formula("sealevel ~ s(year, soi, tensor=True)", sea).fit()
+        >>> figure = res.plot_surface("loc")
+        """
+        return self._trends.plot_surface(name, x, y, ax)
+
+    # Intervals and new samples
 
     def _or(self, method: str | None, default: str) -> str:
         return super()._or(method, default if self._fit.posterior is None else "posterior")
 
     def _uncertainty(self, alpha: float, method: str, options: dict[str, Any]) -> Uncertainty:
-        if self._fit.posterior is not None:
-            return self._credible(alpha, method, options)
-        return super()._uncertainty(alpha, method, options)
+        if self._fit.posterior is None:
+            return super()._uncertainty(alpha, method, options)
+        if method != "posterior" or options.keys() - WORKERS:
+            raise DataError(
+                "The intervals of a Bayesian fit come from its draws. Leave out method and its "
+                "options, or fit with method='mle'."
+            )
+        return Credible(alpha, len(self._fit.posterior.coefficients))
 
-    def _bootstrap(self, nboot: int, *options: Any) -> Any:
+    def _resampler(self, **scheme: Any) -> Resampler[Array]:
+        return refits.bootstrap(self._estimate)
+
+    def _bootstrap(self, *args: Any, **scheme: Any) -> Bootstrap:
         self._need_maximum("A bootstrap")
-        return super()._bootstrap(nboot, *options)
+        return super()._bootstrap(*args, **scheme)
+
+    def _resample(self, **options: Any) -> Array:
+        """For a posterior, its draws."""
+        posterior = self._fit.posterior
+        return super()._resample(**options) if posterior is None else posterior.coefficients
+
+    def _params_of(self, coefficients: Array) -> pd.DataFrame:
+        return self._estimate.params_of(coefficients)
+
+    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        return self._likelihood.draw(self._estimate.repeated(rows, nsim, rng), rng)
+
+    def _misfits(self) -> tuple[float, Resampler[float]]:
+        return refits.misfit(self._estimate), refits.null_misfits(self._estimate)
 
     def _need_maximum(self, what: str) -> None:
         if self._fit.posterior is not None:
@@ -206,95 +375,35 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
         return rows.quantity(function, self._joined, self._resample, link, name)
 
     def _natural(self, name: str, rows: Rows) -> Quantity:
-        link = self.model._scale_of(name)[0]
-        return self._quantity(lambda eta, _: self.model._natural(eta)[name], rows, link, name)
+        own = self._likelihood.parameters
+        return self._quantity(lambda eta, _: own.at(eta)[name], rows, own.scale_of(name)[0], name)
 
     def _need_profile(self) -> None:
         if not self.converged:
             raise DataError("A profile needs a fit that converged: see the notes in the summary.")
 
     def _deviance(self, name: str) -> Callable[[float], float]:
-        """Twice the drop in the penalised log-likelihood, as ``name`` is held at a value."""
-        solved: dict[float, Fit] = {self.params[name]: self._fit}
-
-        def deviance(value: float) -> float:
-            problem = self.model._problem(self.fixed | {name: value})
-            problem.haste, near = SURE, _towards(value, solved)
-            fit = self.model._solve(problem, near, 200, True)
-            if fit.failure:
-                starts = (Start(s.etas, near[0].lams) for s in self.model._starts(problem.fixed))
-                fit = self.model._solve(problem, starts, 200, True)
-            if fit.failure:
-                raise ProfileFailure
-            if (
-                fit.objective
-                > self._fit.objective + 0.01
-                >= max(f.objective for f in solved.values())
-            ):
-                warn(
-                    f"With {name} at {value:.4g} the likelihood is higher than at the estimate, "
-                    "so it has several maxima. The interval spans them."
-                )
-            solved[value] = fit
-            return 2 * (self._fit.objective - fit.objective)
-
-        return deviance
+        return profiles.deviance_of(self._estimate, name)
 
     def _parameter(self, name: str) -> Quantity:
-        names, values, slopes = self._reported
-        at, (link, bounds) = [names.get_loc(name)], self.model._scale_of(name)
-        error = standard_errors(slopes[at].T, self._fit.cov)
-        deviance = cache(partial(self._deviance, name))
-
-        def held(eta: float) -> float:
-            return deviance()(float(np.clip(link.inverse(eta), *bounds)))
-
-        def profile(alpha: float, side: int) -> Array:
-            eta, step = (x.item() for x in on_link(link, values[at], error))
-            if error[0] == 0:
-                return np.array([eta])
-            if name not in self.model.param_names:  # it follows from the others
-                return link.forward(
-                    Profile(alpha).limits(self._natural(name, self._rows().take([0])), [side])[0]
-                )
-            if self._fit.unpooled is not None:
-                alone = standard_errors(slopes[at].T, self._fit.unpooled)
-                alpha = stricter(alpha, (error / alone).item())
-            end, step = bounds[side > 0], step if link is IDENTITY else min(step, 1.0)
-            end = end if np.isinf(end) else link.forward(end)
-            return np.array([walk(held, eta, side * step, end, alpha)])
-
         def replicates(draws: Draws) -> Array:
-            if self._fit.posterior is not None:
-                return self.draws[[name]].to_numpy()
-            return draws.sample(self.bootstrap).params[[name]].to_numpy()
+            return self._params_of(draws.sample(self._resample))[[name]].to_numpy()
 
-        quantity = Quantity(values[at], lambda: error, replicates, profile, link, name)
-        return quantity.mapped(lambda band: np.clip(band, *bounds))
+        def derived() -> Quantity:
+            return self._natural(name, self._rows().take([0]))
+
+        deviance = partial(self._deviance, name)
+        return profiles.parameter(self._estimate, name, deviance, derived, replicates)
 
     def _interval_names(self, how: Uncertainty) -> list[str]:
-        return self._parametric_names if isinstance(how, Profile) else list(self.params.index)
+        return (
+            self._estimate.parametric_names if isinstance(how, Profile) else list(self.params.index)
+        )
 
     def _undersmoothed(self) -> Self:
-        """A refit in which no chosen smoothing shrinks a smooth's broadest wave by much.
-
-        Intervals at the chosen smoothing miss the bias of that shrinkage, which is greatest where
-        the data are fewest. This fit's do not. It is the same fit if there is nothing to relax.
-        """
-        fit, start = self._fit, self._fit.as_start()
-        lams = dict(start.lams)
-        for penalty in fit.problem.penalties if self.converged else []:
-            if penalty.lam is None:
-                ratios = fit.point[2].diagonal()[penalty.penalised] / penalty.weights
-                lams[penalty.label] = min(lams[penalty.label], _SHRINKAGE * ratios.max())
-        if lams == start.lams:
-            return self
         with held_warnings():  # only its limits are used, and they warn for themselves
-            res = self.model._results(
-                self.model._solve(fit.problem, [Start(start.etas, lams)], 200, True)
-            )
-        res._fit.wide_cov = res._fit.cov
-        return res if res.converged else self
+            found = undersmoothed(self._estimate) if self.converged else self._estimate
+            return self if found is self._estimate else type(self)(self.model, found)
 
     # Comparisons and the summary
 
@@ -329,51 +438,8 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
         restricted = self._nested(restricted)
         if restricted._kind != self._kind:
             raise DataError("Fits of different models are not nested. Compare them with compare().")
-        smooth = bool(self._fit.problem.penalties or restricted._fit.problem.penalties)
-        plain = self._without_smooths(1.0)[1] - restricted._without_smooths(1.0)[1]
-        if max(self.edf - restricted.edf, plain - 0.5) < (-0.01 if smooth else 0.5):
-            raise DataError(
-                f"The restricted model has {restricted.edf:.3g} parameters and this one "
-                f"{self.edf:.3g}. Call the test on the larger model."
-            )
-        if self.llf < restricted.llf - 0.005 and not restricted._fit.chosen:
-            warn("The smaller model fits better, so the two are not nested or one fit is poor.")
-        return self._likelihood_ratio(restricted)
-
-    def _likelihood_ratio(self, restricted: LikelihoodResults) -> LikelihoodRatio:
-        inflation, freedom = self._ratio_inflation(restricted)
-        statistic, df = 2 * max(self.llf - restricted.llf, 0) / inflation, self.edf - restricted.edf
-        held = {k: v for k, v in restricted.fixed.items() if k not in self.fixed}
-        bounded = int(any(v in self.model._scale_of(k)[1] for k, v in held.items()))
-        # A smooth that has shrunk to a line gains nothing on next to no degrees of freedom.
-        tested, plain = statistic, max(df, 1.0)
-        if self._fit.chosen:  # each such smooth is one more parameter, which a line has at a bound
-            ours, theirs = (res._without_smooths(inflation) for res in (self, restricted))
-            tested, plain = max(ours[0] - theirs[0], 0.0), round(ours[1] - theirs[1], 6)
-            more = max(len(self._fit.chosen) - len(restricted._fit.chosen), 0)
-            plain, bounded = max(plain + more, bounded + more, 1.0), bounded + more
-        pvalue = boundary_tail(tested, plain - bounded, bounded, freedom)
-        return LikelihoodRatio(statistic, pvalue, df)
-
-    def _without_smooths(self, inflation: float) -> tuple[float, float]:
-        """Twice the log-likelihood with the chosen smooths integrated out, and the edf left."""
-        fit, height, edf = self._fit, 2 * self.llf / inflation, self.edf
-        for j in fit.chosen:
-            own = fit.problem.penalties[j].penalised
-            height -= fit.weights[own] @ fit.beta[own] ** 2 / inflation + fit.occam(j)
-            edf -= fit.edf[own].sum()
-        return height, edf
-
-    def _ratio_inflation(self, other: LikelihoodResults) -> tuple[float, float]:
-        """The factor by which any groups raise a likelihood ratio, and its degrees of freedom."""
-        fits = (self, other)
-        if (groups := self.model._groups or other.model._groups) is None:
-            return 1.0, np.inf
-        if not np.array_equal(self.model.data.endog, other.model.data.endog, equal_nan=True):
-            raise DataError("With groups, both fits must have their rows in the same order.")
-        terms = [res.model._with_groups(groups)._row_llf(res._fit) for res in fits]
-        gains = terms[0] - terms[1]
-        return Sandwich.of((gains - gains.mean())[:, None], groups).inflation(), groups.count - 1
+        ratios.check_larger(self._estimate, restricted._estimate)
+        return ratios.likelihood_ratio(self._estimate, restricted._estimate)
 
     @property
     def _kind(self) -> str:
@@ -422,8 +488,8 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
         ]
 
     def _remarks(self) -> list[str]:
-        notes = super()._remarks() + self._prior_notes()
-        if (groups := self.model._groups) is not None:
+        notes = super()._remarks() + prior_notes(self._estimate)
+        if (groups := self._groups) is not None:
             notes.append(
                 f"Errors, intervals and tests allow for dependence within the {groups.count} "
                 f"groups of {groups.name!r}, by a sandwich and Student's t. AIC, BIC and the "
@@ -436,16 +502,21 @@ class LikelihoodResults(Estimates, Trends, Refits, Bayesian, Results):
         return bool(self._fit.chosen)
 
     def _estimates(self) -> pd.DataFrame:
-        return pd.DataFrame({"coef": self.params, "std err": self.bse}).loc[self._parametric_names]
+        return pd.DataFrame({"coef": self.params, "std err": self.bse}).loc[
+            self._estimate.parametric_names
+        ]
 
     def _summary_intervals(self, alpha: float) -> pd.DataFrame:
         return self.conf_int(alpha, "wald")
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         if self._fit.posterior is not None:
-            return [self._posterior_table(alpha)]
-        params, intervals = self.params[self._parametric_names], self._summary_intervals(alpha)
-        tests = self.pvalues[self._testable]
+            return [table_of_draws(self.draws[self._estimate.parametric_names], self.fixed, alpha)]
+        params, intervals = (
+            self.params[self._estimate.parametric_names],
+            self._summary_intervals(alpha),
+        )
+        tests = self.pvalues[self._likelihood.parameters.testable]
         tables = [coefficient_table(params, self.bse, intervals, alpha, tests, list(self.fixed))]
         if self._fit.problem.penalties:
             formats = {"edf": "{:.2f}", "lam": "{:.3g}", "chi2": "{:.2f}", "pvalue": "{:.3f}"}

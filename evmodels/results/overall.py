@@ -24,10 +24,10 @@ from ..formula import ModelData
 from ..formula.labels import as_categories, known_labels, read_labels
 from ..inference.uncertainty import NoLimits, Uncertainty
 from ..inference.uncertainty.methods import COLUMNS
+from ..laws.tail import FittedTail
 from ..series.exceedances import UNEVEN
 from ..series.recurrence import Recurrence
 from ..series.sampling import dates_of, is_time_index
-from .fitted_tail import FittedTail
 
 #: The label of the rows for all the groups together.
 ALL = "all"

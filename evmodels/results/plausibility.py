@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._typing import Array, Number
-from ..errors import ConvergenceWarning, ExtrapolationWarning, warn
+from ..errors import ExtrapolationWarning, warn
 from .history import History, Passages
 
 #: A period of over so many records' lengths is noted, and of over so many warned of.

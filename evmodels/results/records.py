@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -26,6 +26,14 @@ class LikelihoodRatio(NamedTuple):
     statistic: float
     pvalue: float
     df: float
+
+
+class Asked(NamedTuple):
+    """The interval that a user asks for."""
+
+    alpha: float
+    method: str | None
+    options: dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -2,81 +2,73 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from .. import plots
-from .._typing import Array, Figure, Number, Seed
-from ..base import moments, scaling
+from .._typing import Array, Figure
 from ..base.univariate import UnivariateModel
-from ..distributions.margins import Margin, Parametric
-from ..distributions.rounding import midpoints, spread
+from ..distributions.margins import Margin
 from ..errors import (
-    SHORT,
-    SHORT_RECORD,
     DataError,
     DataWarning,
-    attempt,
     check_between,
+    check_choice,
     check_limit,
     held_warnings,
     warn,
 )
+from ..estimators.bayes import Bayes
+from ..estimators.estimate import Estimate
 from ..formula.containers import as_frame
 from ..formula.keywords import read_numbers
-from ..inference import batch
+from ..inference.groups import Groups
 from ..inference.rows import Rows
 from ..inference.uncertainty import Draws, NoLimits, Uncertainty
-from ..inference.uncertainty.bootstrap import replicate_in_chunks
+from ..inference.uncertainty.methods import COLUMNS
+from ..laws.tail import FittedTail
+from ..likelihood import scaling
+from ..likelihood.sample import SampleLikelihood
 from ..series.recurrence import Recurrence
-from . import overall
-from .attribution import Attribution
-from .fitted_tail import FittedTail
+from . import climates, overall, probability_plots
+from .attribution import plot_event, read_climates, read_event
+from .checks import Checks
 from .levels import Levels
 from .likelihood import LikelihoodResults
+from .probability_plots import Part
+from .records import Asked
 from .report import Tables
 
 _MOST_CURVES = 6
 
 
-class UnivariateResults(LikelihoodResults, Levels, Attribution):
+class UnivariateResults(LikelihoodResults, Levels):
     """The rows are blocks, unless a subclass replaces ``_tail`` and ``_hazards``."""
 
     model: UnivariateModel
-    _positions: Any
+    _estimate: Estimate[SampleLikelihood]
+    _likelihood: SampleLikelihood
+    _qq_scale = "Gumbel residual"
 
     @property
     def method(self) -> str:
         """The estimator: ``"mle"``, ``"lmoments"`` or ``"bayes"``."""
-        return self.model._estimator
+        return self._estimate.estimator.name
 
     def _diagnose(self) -> None:
-        super()._diagnose()
-        for doubt in [] if self.model._replica else self.model._data_doubts:
+        record, own = self.model.record, self._likelihood.parameters
+        doubts, y = self._likelihood.observed.tied_ends(record.names[0]), record.endog
+        if own.scales and own.distribution.located and scaling.lacks_zero(y.min(), y.max()):
+            doubts.append(scaling.zero_doubt(record.names[0], record.formulas[scaling.KEY].text))
+        for doubt in doubts:
             self._caveat(doubt, DataWarning)
-
-    def _flag_shapes(self) -> None:
-        if self.method == "mle":
-            return super()._flag_shapes()
-        if not np.isfinite(self.llf):
-            return self._flag(moments.BEYOND)
-        for shape in self.model.distribution.shapes[:1]:
-            low, high = moments.reliable(self.model.distribution)
-            if not low < (found := self.params[shape.name]) < high:
-                trusted = shape.bounds[0] < found < shape.bounds[1]
-                self._flag(moments.doubt(self.model.distribution, found), trusted=trusted)
-        return None
-
-    @property
-    def _remedy(self) -> str:
-        model = self.model
-        free = model._shape and model._shape not in self.fixed
-        return SHORT_RECORD if free and model._penalty is None and self.nobs <= SHORT else ""
 
     def _need_likelihood(self, what: str) -> None:
         if self.method == "lmoments":
@@ -89,25 +81,22 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         self._need_likelihood("A profile")
         super()._need_profile()
 
-    def _report(self, coefficients: list[Number]) -> dict[str, Number]:
-        if self.model._scales:
-            predictors: Any = self.model.predictors
-            coefficients = scaling.uncentred(predictors, coefficients, predictors[-1].design.centre)
-        return super()._report(coefficients)
-
-    def _deviance(self, name: str) -> Any:
-        if self.model._centred and (model := self.model._naming({name: 0})) is not self.model:
-            with held_warnings():
-                start = self.params[self._parametric_names]
-                return model._results(model._estimate(self.fixed, start))._deviance(name)
-        deviance, penalty = super()._deviance(name), self.model._penalty
-        if name != self.model._shape or penalty is None or penalty.mean is not None:
+    def _deviance(self, name: str) -> Callable[[float], float]:
+        deviance, penalty = super()._deviance(name), self._likelihood.penalty
+        if name != self._likelihood.parameters.shape or penalty is None or penalty.mean is not None:
             return deviance
         return lambda shape: deviance(shape) if abs(shape) < 0.5 else np.inf
 
+    def _like(self, model: UnivariateModel, groups: Groups | None) -> Self:
+        """The same fit of another model, or of the record's rows in other groups."""
+        estimator, own = self._estimate.estimator, model._grouped(groups)
+        named = [*self.fixed, *(estimator.priors.named if isinstance(estimator, Bayes) else ())]
+        own = replace(cast(SampleLikelihood, own.naming(named)), penalty=self._likelihood.penalty)
+        return type(self)(model, estimator(own, self.fixed))
+
     @property
     def _kind(self) -> str:
-        return self.model.distribution.name + " of minima" * (self.model._sign < 0)
+        return self.model.distribution.name + " of minima" * (self._likelihood.observed.sign < 0)
 
     @property
     def _kin(self) -> type:
@@ -117,80 +106,240 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         super()._check_comparable(other)
         for res in (self, other):
             res._need_likelihood("A comparison")
-        if self.model._penalty is not None or other.model._penalty is not None:
+        if self._likelihood.penalty is not None or other._likelihood.penalty is not None:
             warn("A shape penalty moves a fit off the likelihood's top, so this is only a guide.")
 
-    # Refits
+    # New samples
 
-    def _draw(self, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
-        eta = self.model.distribution.linked(parameters.values())
-        return self.model._sign * self.model._simulated(eta, len(eta[0]), rng)[:, None]
-
-    @np.errstate(all="ignore")
-    def _residuals(self) -> Array:
-        """Rounded and censored values are spread evenly over the probability of their interval."""
-        model = self.model
-        law, eta = model._law(self._rows().etas(self._fit.coefficients))
-        upper = model._sign * model._values()
-        if model._bounds is None and not model._step:
-            return law.to_exponential(upper, *eta)[:, None]
-        low, high = upper - model._step / 2, upper + model._step / 2
-        if (known := model._bounds) is not None:
-            low, high = np.where(known[0] < known[1], known[:2], [low, high])
-        near, far = np.sort([law.to_exponential(x, *eta) for x in (low, high)], axis=0)
-        return spread(upper, near, far)[:, None]
+    def _origin(self, rows: Rows | None) -> Array | None:
+        """Any thresholds at some rows, or at the fitted ones."""
+        return None
 
     def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
         """At the fitted rows, a value beyond a limit of recording is put at that limit."""
-        draws = self._uncensored(rows, nsim, rng)
-        if rows.newdata is not None:
+        own, origin = self._likelihood, None if rows.newdata is None else self._origin(rows)
+        origin = None if origin is None else np.tile(origin, nsim)
+        draws = own.draw(self._estimate.repeated(rows, nsim, rng), rng, origin)
+        if rows.newdata is not None or own.limits is None:
             return draws
-        return self._clip(draws.reshape(nsim, len(rows), -1)).reshape(draws.shape)
+        return own.limits.clip(draws.reshape(nsim, len(rows), -1)).reshape(draws.shape)
 
-    def _clip(self, draws: Array) -> Array:
-        return draws if (known := self.model.data.censoring) is None else known.clip(draws)
+    # Checks against the data
 
-    def _uncensored(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
-        return super()._simulate(rows, nsim, rng)
+    @property
+    def _checks(self) -> Checks:
+        return Checks(self._likelihood, self._fit, self.model._varies)
 
-    def _fits_to(self, samples: Iterable[Any], rough: bool) -> list[Any]:
-        if self.method == "mle":
-            return super()._fits_to(samples, rough)
-        models = map(self.model._with_endog, samples)
-        return [attempt(lambda m: m._results(m._moment_fit(self.fixed)), x) for x in models]
+    @np.errstate(divide="ignore")
+    def _parts(self) -> dict[str, Part]:
+        name = self.model.data.names[0]
+        return {name: Part(-np.log(self._estimate.residuals()[:, 0]), stats.gumbel_r, name)}
 
-    def _resample(
-        self, nboot: int = 0, rng: Seed = None, n_jobs: int | None = None, progress: bool = False
-    ) -> Array:
-        if self._fit.posterior is not None:
-            return super()._resample()
-        model = self.model
-        plain = not (self._fit.problem.penalties or model._penalty or model._groups)
-        plain = plain and model.data.censoring is None and model._plain
-        plain = plain and (model.distribution.located or not model._scales)
-        if self.method == "lmoments" or (plain and batch.can_solve(self.model.distribution)):
-            return replicate_in_chunks(self._refit_chunk, nboot, self.nobs, rng, n_jobs, progress)
-        return super()._resample(nboot, rng, n_jobs, progress)
+    @property
+    def resid(self) -> pd.Series:
+        """Residuals that are unit exponential under the model.
 
-    @np.errstate(all="ignore")
-    def _refit_chunk(self, count: int, rng: np.random.Generator) -> Array:
-        """The coefficients of the sound refits to ``count`` simulated samples."""
-        model, fit = self.model, self._fit
-        upper = model._simulated(fit.problem.etas(fit.beta), (count, self.nobs), rng)
-        upper = midpoints(upper, model._step)
-        if self.method == "lmoments":
-            found = model._lmoments(upper, self.fixed)
-            return found[np.isfinite(found).all(axis=1)]
-        signs, names = model._coefficient_signs, enumerate(model.param_names)
-        fixed = {j: signs[j] * fit.coefficients[j] for j, name in names if name in self.fixed}
-        fits = batch.fit(upper, model.distribution, self._rows().matrices, fixed, steps=model._step)
-        return fits.coef[fits.converged] * signs
+        Those of a GPD are large for extreme values; those of a block model are small.
+        """
+        return pd.Series(self._estimate.residuals()[:, 0], self.model.data.index, name="resid")
+
+    def to_scipy(self, newdata: Any = None) -> Any:
+        """Return the fitted distribution of one block, or of one exceedance, frozen in SciPy.
+
+        It is in the data's own sign and units: ``genextreme`` with ``c = -shape``, ``genpareto``
+        with ``c = shape`` and the threshold as ``loc``, or their mirror images for a lower tail.
+        Any other distribution keeps the meaning of its own shapes.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            Needed if the model has covariates or a varying threshold. With several rows, the
+            distribution's parameters are arrays.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit()
+        >>> round(float(res.to_scipy().isf(0.01)), 3)
+        4.688
+        """
+        rows = self._chosen_rows(newdata, "The distribution")
+        origin = None if self._likelihood.distribution.located else self._origin(rows)
+        return self._checks.frozen(rows, 0.0 if origin is None else origin)
+
+    def pp_points(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the P-P plot's ``expected``, ``observed``, ``lower`` and ``upper``.
+
+        With censored values the positions allow for them, ``least`` and ``most`` bound each value,
+        and ``weight`` is its share of the sample's distribution. Values that are only known to be
+        beyond a limit have none, and stand once at that limit.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().pp_points().shape
+        (65, 4)
+        """
+        checks = self._checks
+        return checks.censored_points(alpha) if checks.censored else super().pp_points(alpha)
+
+    def qq_points(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the Q-Q plot's ``expected``, ``observed``, ``lower`` and ``upper``.
+
+        They are in the data's units if every row has the same distribution, and else on the Gumbel
+        scale (blocks) or the exponential scale (GPD). The most extreme value comes last.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().qq_points().shape
+        (65, 4)
+        """
+        if not (checks := self._checks).varies:
+            return checks.in_units(alpha)
+        if not checks.censored:
+            return super().qq_points(alpha)
+        return checks.censored_points(alpha, next(iter(self._parts().values())).standard.ppf)
+
+    def plot_pp(self, alpha: float = 0.05, ax: Any = None, *, part: str | None = None) -> Figure:  # type: ignore[override]
+        """Draw :meth:`pp_points` in their envelope. The only ``part`` is the response."""
+        return super().plot_pp(part, alpha, ax)
+
+    def plot_qq(self, alpha: float = 0.05, ax: Any = None, *, part: str | None = None) -> Figure:  # type: ignore[override]
+        """Draw :meth:`qq_points` in their pointwise envelope, with the extreme tail at top right.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_qq()
+        """
+        if self.model._varies:
+            return super().plot_qq(part, alpha, ax)
+        (name,) = probability_plots.chosen(self._parts(), part)
+        return plots.univariate.plot_qq(
+            self.qq_points(alpha), name, self._likelihood.observed.sign < 0, ax
+        )
+
+    def plot_density(self, bins: Any = None, ax: Any = None) -> Figure:
+        """Plot the fitted density over a histogram of the data.
+
+        If the distribution differs between rows, the curve is the mean of the rows' densities.
+
+        Parameters
+        ----------
+        bins : int or array, optional
+            As for ``numpy.histogram``.
+        ax : Axes, optional
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> figure = evm.GEV(evm.datasets.load("portpirie")["sealevel"]).fit().plot_density()
+        """
+        return self._checks.plot_density(bins, ax)
+
+    # Attribution
+
+    def _climates(self, table: pd.DataFrame) -> FittedTail:
+        return self._tail(table, "The attribution")
+
+    def attribution(
+        self,
+        event: Any = None,
+        factual: Any = None,
+        counterfactual: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        period: float | None = None,
+        recurrence: str = "annual",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Return how much likelier, and how much greater, an event is in one climate than another.
+
+        Parameters
+        ----------
+        event : float, optional
+            Its value, in the data's units.
+        factual, counterfactual : dict
+            The covariates of each climate. The second may leave out those that do not differ.
+        alpha, method, recurrence, **options
+            As for :meth:`return_level`, but the bootstrap resamples the rows, or their groups.
+        period : float, optional
+            In place of ``event``, its return period in the factual climate, as for climate models.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper`` of the ``probability_ratio``, factual over
+            counterfactual; the ``intensity_change`` between the levels that are as rare as the
+            event is now; that as ``intensity_change_percent``, for quantities with a true zero;
+            ``period_factual`` and ``period_counterfactual``. Beyond the counterfactual end point
+            the ratio is infinite, with a warning: report its lower limit.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV.from_formula("sealevel ~ year", evm.datasets.load("fremantle")).fit()
+        >>> table = res.attribution(1.8, {"year": 1989}, {"year": 1900})
+        >>> table.loc["intensity_change"].round(2).tolist()
+        [0.18, 0.09, 0.27]
+        """
+        res, rule = self, Recurrence.of(recurrence)
+        if method == "bootstrap" and self._groups is None and self.method == "mle":
+            with held_warnings():  # the fit has given them
+                res = self._like(self.model, Groups(np.arange(self.model.record.nobs), "row"))
+        given = event, factual, counterfactual, period, rule
+        tail, own = read_event(res._climates, self._covariates, *given)
+        how = self._level_uncertainty(alpha, method, options)
+        table = pd.DataFrame(climates.compare(tail, own, how), climates.ROWS, COLUMNS)
+        table.attrs["method"] = how.method
+        return table
+
+    def plot_attribution(
+        self,
+        event: Any = None,
+        factual: Any = None,
+        counterfactual: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        ax: Any = None,
+        *,
+        period: float | None = None,
+        x: str | None = None,
+        recurrence: str = "annual",
+        **options: Any,
+    ) -> Figure:
+        """Draw the data against the covariate ``x``, and both climates' return levels.
+
+        The arguments are those of :meth:`attribution`. By default ``x`` is the first covariate in
+        which the climates differ. Other covariates are as in the factual climate.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.GEV.from_formula("sealevel ~ year", evm.datasets.load("fremantle")).fit()
+        >>> figure = res.plot_attribution(1.8, {"year": 1989}, {"year": 1900}, method="delta")
+        """
+        rule, data = Recurrence.of(recurrence), self.model.record
+        given = event, factual, counterfactual, period, rule
+        tail, own = read_event(self._climates, self._covariates, *given)
+        table = pd.DataFrame(read_climates(factual, counterfactual))
+        differing = [key for key in self._covariates if table[key].nunique() > 1]
+        x = check_choice("x", differing[0] if x is None else x, self._covariates)
+        level = event if period is None else self._signs[0] * own.factual(tail.margin)[0][0]
+        seen = data.covariates[x].rename(x)
+        shown = pd.Series(data.endog[:, 0], seen.array, name=data.names[0]).iloc[self._fitted]
+        levels = self._level_tables(
+            tail.plotted(rule, 14), table, rule, Asked(alpha, method, options)
+        )[0]
+        return plot_event(self._climates, table, seen, shown, level, levels, rule, alpha, ax)
 
     # Levels
 
     @property
     def _signs(self) -> list[float]:
-        return [self.model._sign]
+        return [self._likelihood.observed.sign]
 
     def _tail(self, newdata: Any, what: str) -> FittedTail:
         """The fitted tail at ``newdata``, which must be given if the tail depends on any column."""
@@ -199,21 +348,14 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
     @property
     def _doubts(self) -> list[str]:
         """What the record says against the assumptions that turn the fit into return levels."""
-        model = self.model
-        return [] if model._varies else model._exposure.block_doubts(model._sign * model._values())
+        upper = self._likelihood.observed.upper
+        return [] if self.model._varies else self.model.exposure.block_doubts(upper)
 
     def _tail_at(self, rows: Rows) -> FittedTail:
-        model = self.model
         for doubt in self._doubts:
             warn(doubt, DataWarning)
-
-        def margin(eta: list[Number], floor: Array) -> Margin:
-            return Parametric(
-                model.data.names[0], model._sign, model.distribution, model._scaled(eta)
-            )
-
-        floor, joined = np.full(len(rows), -np.inf), self._joined
-        return FittedTail(margin, rows, floor, joined, self._resample, model._rows_a_year())
+        shared = self._joined, self._resample, self.model._margins_a_year(), self._plausible
+        return FittedTail(self._likelihood.margin, rows, np.full(len(rows), -np.inf), *shared)
 
     def _level_uncertainty(self, alpha: float, method: Any, options: dict[str, Any]) -> Uncertainty:
         method = self._or(method, "bootstrap" if self.method == "lmoments" else "profile")
@@ -222,16 +364,20 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         how = self._uncertainty(alpha, "delta" if method == "profile" else method, options)
         return how if isinstance(how, Draws) else NoLimits(alpha)
 
-    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+    def _level_tables(
+        self, periods: Array, newdata: Any, rule: Recurrence, asked: Asked
+    ) -> list[pd.DataFrame]:
         tail, periods = self._tail(newdata, "The return level").each(periods)
-        return [tail.return_levels(periods, choice[0], self._level_uncertainty(*choice[1:]))]
+        return [tail.return_levels(periods, rule, self._level_uncertainty(*asked))]
 
-    def _own_tails(self, newdata: Any) -> list[tuple[Any, FittedTail]]:
-        return [(self, self._tail(newdata, "The level"))]
+    def _own_tails(self, newdata: Any) -> list[FittedTail]:
+        return [self._tail(newdata, "The level")]
 
-    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+    def _period_tables(
+        self, levels: Any, newdata: Any, rule: Recurrence, asked: Asked
+    ) -> list[pd.DataFrame]:
         tail, levels = self._tail(newdata, "The return period").each(self._read_levels(levels)[0])
-        return [tail.return_periods(levels, choice[0], self._level_uncertainty(*choice[1:]))]
+        return [tail.return_periods(levels, rule, self._level_uncertainty(*asked))]
 
     def design_life_level(
         self,
@@ -339,7 +485,7 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         4    all      90.0
         """
         years = Recurrence.of(recurrence).read(periods)
-        table = self._overall(by, recurrence, alpha, method, options).levels(years)
+        table = self._overall(by, recurrence, Asked(alpha, method, options)).levels(years)
         return self._checked([table])[0]
 
     def overall_period(
@@ -371,17 +517,17 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         0    1.8      25.5   12.9   53.4
         """
         values = self._read_levels(levels)[0]
-        table = self._overall(by, recurrence, alpha, method, options).periods(values)
+        table = self._overall(by, recurrence, Asked(alpha, method, options)).periods(values)
         self._extents[0].check(table, table["estimate"].to_numpy()[-len(values) :])
         return table
 
-    def _overall(self, by: Any, recurrence: str, *choice: Any) -> overall.Overall:
-        rule, record = Recurrence.of(recurrence), self.model._record
-        how = self._level_uncertainty(*choice)
-        groups = None if by is None else overall.read_groups(by, record, self.model._exposure.times)
+    def _overall(self, by: Any, recurrence: str, asked: Asked) -> overall.Overall:
+        rule, record = Recurrence.of(recurrence), self.model.record
+        how = self._level_uncertainty(*asked)
+        groups = None if by is None else overall.read_groups(by, record, self.model.exposure.times)
         self._recall_doubts()
         self._check_record(groups)
-        weights = self.model._exposure.weights(record.nobs) / self.model._rows_a_year()
+        weights = self.model.exposure.weights(record.nobs) / self.model._rows_a_year()
         relaxed = self if isinstance(how, Draws) else self._undersmoothed()
         spans = [partial(res._span, weights) for res in dict.fromkeys([self, relaxed])]
         return overall.Overall(spans, groups, record.nobs, rule, how)
@@ -389,12 +535,10 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
     def _check_record(self, groups: pd.Series | None) -> None:
         """Warn of what the record says against levels over its rows, or over groups of them."""
         if groups is not None:
-            self._check_sizes(groups.name, groups.cat.codes.to_numpy())
-
-    def _check_sizes(self, name: Any, codes: Array) -> None:
-        # A sum of n unit exponentials has the deviance of a Poisson count n about that sum.
-        residuals = np.clip(self._residuals()[:, 0], 1e-9, 50)
-        overall.check_groups(name, codes, np.ones(len(codes)), residuals, "size of the extremes")
+            codes = groups.cat.codes.to_numpy()[self._fitted]
+            # A sum of n unit exponentials has the deviance of a Poisson count n about that sum.
+            sums, what = np.clip(self._estimate.residuals()[:, 0], 1e-9, 50), "size of the extremes"
+            overall.check_groups(groups.name, codes, np.ones(len(codes)), sums, what)
 
     def _distinct_rows(self, table: pd.DataFrame, weights: Array) -> tuple[Rows, Array]:
         newdata, years = overall.distinct(table, weights)
@@ -402,7 +546,7 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
 
     def _span(self, weights: Array, mask: Array) -> tuple[FittedTail, Array]:
         """The tail at the distinct rows in a mask, and the share of a year that each stands for."""
-        table = pd.DataFrame(self.model._record.covariates, range(len(mask)))
+        table = pd.DataFrame(self.model.record.covariates, range(len(mask)))
         rows, years = self._distinct_rows(table[mask], weights[mask])
         return self._tail_at(rows), years
 
@@ -438,9 +582,10 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         count, rule = len(tail.rows), Recurrence.of(recurrence)
         check_limit("The number of rows of newdata", count, _MOST_CURVES, "Plot fewer curves.")
         if periods is None:
-            first = min(2.5, tail.hazards(tail.floor).min() / 2)
-            periods = rule.period(np.geomspace(first, min(first / 10, 1 / 999.5), 18))
-        table = self._level_tables(rule.read(periods), newdata, rule, alpha, method, options)[0]
+            periods = tail.plotted(rule, 18)
+        table = self._level_tables(
+            rule.read(periods), newdata, rule, Asked(alpha, method, options)
+        )[0]
         labels = ["Fitted"]
         if newdata is not None:
             rows = as_frame(newdata, "newdata").to_dict("records")
@@ -452,7 +597,7 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         ]
         points = None
         if not self.model._varies:
-            points = self._positions()
+            points = self._checks.positions()
             points["period"] = rule.period(
                 tail.per_year * self._hazards(points["passed"].to_numpy())
             )
@@ -460,23 +605,25 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
             curves, points, self.model.data.names[0], alpha, ax
         )
 
-    def _report_tables(self, periods: Array, newdata: Any, *choice: Any) -> Tables:
-        tables = super()._report_tables(periods, newdata, *choice)
+    def _report_tables(self, periods: Array, newdata: Any, asked: Asked) -> Tables:
+        tables = super()._report_tables(periods, newdata, asked)
         if self.model._varies and newdata is None:
             with suppress(DataError):
                 heading = "Return levels of the record as a whole, with its covariates as they came"
-                tables[heading] = self.overall_level(periods, None, *choice[:2], **choice[2])
+                tables[heading] = self.overall_level(
+                    periods, None, asked.alpha, asked.method, **asked.options
+                )
         return tables
 
     def _panels(self) -> list[Callable[..., Any]]:
-        if any(not predictor.design.constant for predictor in self.model.predictors):
-            return [self.plot_trend]
+        panels: list[Callable[..., Any]] = [self.plot_pp, self.plot_qq, self.plot_density]
+        if self._likelihood.parameters.covariates:
+            return [*panels, self.plot_trend]
         if self.model._varies or self.model.per_year is None:
-            return []
+            return panels
         # A figure of checks must not depend on a random stream.
-        return [
-            partial(self.plot_return_level, method="delta" if self.method == "lmoments" else None)
-        ]
+        method = "delta" if self.method == "lmoments" else None
+        return [*panels, partial(self.plot_return_level, method=method)]
 
     # The summary
 
@@ -489,8 +636,9 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
         ]
 
     def _fitted_tails(self) -> list[Margin]:
-        model, eta = self.model, self.model._scaled(self._rows().etas(self._fit.coefficients))
-        return [Parametric(model.data.names[0], model._sign, model.distribution, eta)]
+        return [
+            self._likelihood.margin(self._likelihood.rows.etas(self._fit.coefficients), -np.inf)
+        ]
 
     def _remarks(self) -> list[str]:
         notes = super()._remarks() + self._doubts
@@ -499,13 +647,13 @@ class UnivariateResults(LikelihoodResults, Levels, Attribution):
                 "The estimates are by L-moments. The log-likelihood is evaluated at them and is "
                 "not a maximum."
             )
-        if self.model._penalty is not None:
+        if self._likelihood.penalty is not None:
             notes.append(
-                f"The shape is penalised by {self.model._penalty}. Errors and intervals include "
-                "the penalty; the log-likelihood does not."
+                f"The shape is penalised by {self._likelihood.penalty}. Errors and intervals "
+                "include the penalty; the log-likelihood does not."
             )
         if self.model.per_year is None:
-            notes.append(f"Return levels need per_year, as {self.model._exposure.reason}.")
+            notes.append(f"Return levels need per_year, as {self.model.exposure.reason}.")
         return notes
 
 

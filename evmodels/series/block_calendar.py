@@ -11,7 +11,7 @@ from .._typing import Array
 from ..errors import DataError, DataWarning, listing, warn
 from ..formula import calendars
 from .origin import BLOCK_START, KIND
-from .record import FRAGMENTED, Clock, Observed
+from .record import FRAGMENTED, Clock, Coverage
 from .sampling import Sampling
 from .windows import Window
 
@@ -182,7 +182,7 @@ def _edges(sampling: Sampling, months: Array, first: Any) -> Array:
     return np.reshape((starts - first.as_unit("s")) / np.timedelta64(1, "D"), months.shape)
 
 
-def _capacity(sampling: Sampling, edges: Array, observed: Observed) -> Array:
+def _capacity(sampling: Sampling, edges: Array, observed: Coverage) -> Array:
     """The number of steps that a complete block is sure to hold."""
     steps = (edges[1] - edges[0]) / sampling.times.year_days * sampling.per_year
     if observed.kind == "trading":  # a block may begin with a weekend and a holiday
@@ -196,7 +196,7 @@ def _capacity(sampling: Sampling, edges: Array, observed: Observed) -> Array:
 
 
 def _listed(
-    clock: Clock, present: Array, observed: Observed, edges: Array, member: Array, name: Any
+    clock: Clock, present: Array, observed: Coverage, edges: Array, member: Array, name: Any
 ) -> Array:
     """The share of each block that a list of events spans, give or take a long wait."""
     days, waits = clock.position[present] / clock.day, observed.steps[present] / clock.day

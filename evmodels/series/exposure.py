@@ -15,7 +15,7 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, check_between
 from . import dates, origin
-from .record import FRAGMENTED, Clock, Observed
+from .record import FRAGMENTED, Clock, Coverage
 from .sampling import Times, check_epoch, dates_of, infer_sampling, is_time_index
 
 _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -53,7 +53,7 @@ class Exposure:
     doubts: tuple[str, ...] = ()
     extremes: bool = False
     clock: Clock | None = field(default=None, repr=False)
-    observed: Observed | None = field(default=None, repr=False)
+    observed: Coverage | None = field(default=None, repr=False)
     times: pd.Index | None = field(default=None, repr=False)
 
     def stated(self, rows: int, per_year: Any, years: Any = None) -> Exposure:
@@ -236,7 +236,7 @@ def of_record(
     return Exposure(per_year, reason, doubts, clock=clock, observed=observed)
 
 
-def _unlike(clock: Clock, observed: Observed, seasonal: bool) -> str:
+def _unlike(clock: Clock, observed: Coverage, seasonal: bool) -> str:
     """Say why the rows of a record are not equal trials, or return ``""``."""
     sampling = clock.sampling
     assert sampling is not None
@@ -260,7 +260,7 @@ def _unlike(clock: Clock, observed: Observed, seasonal: bool) -> str:
     return ""
 
 
-def gap_doubts(clock: Clock, observed: Observed) -> list[str]:
+def gap_doubts(clock: Clock, observed: Coverage) -> list[str]:
     """Say if the gaps of a record may not be time that went unobserved."""
     assert clock.sampling is not None
     total, short = observed.steps.sum(), observed.gaps[observed.gaps < _SHORT_GAP * clock.day]

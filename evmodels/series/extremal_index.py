@@ -16,7 +16,7 @@ from ..errors import (
     checks_keywords,
 )
 from ..formula.containers import as_pandas, with_labels
-from ..inference.uncertainty.bootstrap import MAX_REPLICATES, generator
+from ..inference.seeds import MAX_REPLICATES, generator
 from ..inference.uncertainty.methods import percentiles
 from .passages import Passages
 from .storms import Runs

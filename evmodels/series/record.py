@@ -26,7 +26,7 @@ _STEADY = 20
 _HOLIDAYS = 7.5
 
 
-class Observed(NamedTuple):
+class Coverage(NamedTuple):
     """The time for which the rows of a record stand.
 
     Attributes
@@ -123,7 +123,7 @@ class Clock:
             )
         return _days(name, span) * self.day * (1 + 1e-9)
 
-    def observe(self, present: Array, max_gap: Any = None, masked: bool = False) -> Observed:
+    def observe(self, present: Array, max_gap: Any = None, masked: bool = False) -> Coverage:
         """Find the time for which each of the ``present`` sorted rows stands.
 
         An observation stands for the time until the next, or for one step if a gap follows. Rows
@@ -145,14 +145,14 @@ class Clock:
                 longest, kind = np.maximum(longest, _HOLIDAYS * self.day), "trading"
         gap = distance > longest
         steps[present] = np.append(np.where(gap, step, distance), step[-1:] if len(step) else 1)
-        return Observed(steps, kind, (distance - step)[gap])
+        return Coverage(steps, kind, (distance - step)[gap])
 
-    def _events(self, present: Array, distance: Array) -> Observed:
+    def _events(self, present: Array, distance: Array) -> Coverage:
         """A list stands for its whole span, less any long silence, and a mean wait at each end."""
         gap = distance > max(20 * distance.mean(), 366 * self.day)
         wait, steps = distance[~gap].mean(), np.zeros(len(present))
         steps[present] = np.append(np.where(gap, 2 * wait, distance), 2 * wait)
-        return Observed(steps, "events", distance[gap] - 2 * wait)
+        return Coverage(steps, "events", distance[gap] - 2 * wait)
 
     def working_position(self) -> Array:
         """Return the positions without the weekdays on which the record is always closed."""

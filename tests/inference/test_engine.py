@@ -146,7 +146,9 @@ def test_covariance_is_the_inverse_of_a_numerical_hessian(levels):
 def test_chunks_add_up(levels):
     model = evm.GEV.from_formula("sealevel ~ s(year)", levels, scale="soi")
     beta = model.fit()._fit.beta
-    whole, parts = (Problem(model.predictors, model._loglike, 86, chunk=n) for n in (100, 7))
+    whole, parts = (
+        Problem(model.predictors, model.likelihood.terms, 86, chunk=n) for n in (100, 7)
+    )
     for a, b in zip(whole.derivatives(beta), parts.derivatives(beta), strict=True):
         assert_allclose(a, b, atol=1e-9)
     assert_allclose(parts.scores(beta).sum(axis=1), whole.derivatives(beta)[1], atol=1e-9)

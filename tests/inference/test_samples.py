@@ -8,11 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import evmodels as evm
-from evmodels.base.likelihood import LikelihoodModel
 from evmodels.inference.batch import samples
+from evmodels.inference.batch.newton import climb
 from evmodels.inference.batch.stacking import condensed, counted, padded
-from evmodels.inference.uncertainty.bootstrap import Streams
-from evmodels.models.bivariate.parameters import FAMILIES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::evmodels.ConvergenceWarning"),
@@ -57,7 +55,7 @@ def test_a_bootstrap_in_step_is_that_of_single_searches(name, monkeypatch):
     monkeypatch.setattr(samples, "solve", spy)
     together = res.bootstrap(10, rng=1).params
     assert sum(map(bool, solved)) >= 9
-    monkeypatch.setattr(LikelihoodModel, "_in_step", lambda *_: False)
+    monkeypatch.setattr("evmodels.estimators.maximum.in_step", lambda *_: False)
     solved.clear()
     alone = res.bootstrap(10, rng=1).params
     assert not solved and together.shape == alone.shape
@@ -71,18 +69,11 @@ def test_the_answer_does_not_depend_on_the_workers():
 
 def test_refits_keep_an_order_that_the_free_maximum_breaks():
     res = evm.RestrictedLogistic(load("uccle")[["hour", "day"]], extreme="max", c="ordered").fit()
-    refits = list(filter(None, res._refits(True, np.random.default_rng(0).spawn(8))))
+    own = res.model.likelihood
+    others = list(map(own.with_data, own.samples(res._fit, 8, np.random.default_rng(0))))
+    refits = [type(res)(res.model, x) for x in res._estimate.refit(others, rough=True) if x]
     assert any(refit._fit.problem.prior for refit in refits)
     assert max(refit.prob_order_broken().max() for refit in refits) < 3e-6
-
-
-@pytest.mark.parametrize("family", dict.fromkeys(FAMILIES.values()))
-def test_streams_draw_as_each_generator_would(family):
-    values = [np.mean(p.starts[1:3] or (p.low, p.high)) for p in family.parameters]
-    values = [0.3, 0.1] if family is evm.dependence.AsymmetricMixed else values
-    together = family.draw(21, Streams(np.random.default_rng(0).spawn(3)), *values)
-    alone = [family.draw(7, rng, *values) for rng in np.random.default_rng(0).spawn(3)]
-    assert_allclose(together, np.concatenate(alone), rtol=1e-9)
 
 
 @given(st.integers(0, 6000), st.integers(0, 4), st.floats(-0.4, 1))
@@ -100,3 +91,17 @@ def test_condensed_values_have_the_same_sums(size, digits, shape):
 def test_padding_repeats_the_last_row_with_no_weight():
     rows, weights = padded([counted(np.array([3.0, 1, 3, 2])), counted(np.array([5.0]))])
     assert rows.tolist() == [[1, 2, 3], [5, 5, 5]] and weights.tolist() == [[1, 1, 2], [1, 0, 0]]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_search_on_a_bound_ends_where_the_curvature_is_not_positive(seed):
+    rng = np.random.default_rng(seed)
+    root, low = rng.normal(size=(4, 4, 50)), np.full((4, 1), -np.inf)
+    bend, slope, low[1] = root + root.swapaxes(0, 1), rng.normal(size=(4, 50)), 0.0
+    slope[1] = -1.0
+
+    def evaluate(theta, at):
+        return np.sum(slope[:, at] * theta, axis=0), slope[:, at], bend[..., at]
+
+    with np.errstate(all="ignore"):
+        assert not climb(evaluate, np.zeros((4, 50)), low, -low.min(), 3).theta[1].any()

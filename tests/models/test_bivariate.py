@@ -124,8 +124,8 @@ MODELS = {
 @pytest.mark.parametrize("kind", MODELS)
 def test_derivatives(kind, family):
     model = MODELS[kind](family)
-    problem = model._problem({"dover.shape": 0.05})
-    beta = problem.project(next(model._starts(problem.fixed)).etas)
+    problem = model.likelihood.problem({"dover.shape": 0.05})
+    beta = problem.project(next(model.likelihood.starts(problem.fixed)).etas)
     beta = np.clip(beta, problem.low + 0.01, problem.high - 0.01)
     way = 1e-6 * np.random.default_rng(0).normal(size=len(beta))
     total, gradient, curvature = problem.derivatives(beta)
@@ -320,7 +320,7 @@ def test_a_threshold_fit_on_the_bound_has_errors():
 def test_statistic_is_the_ratio_at_the_separate_margins(kind):
     model = evm.BivariateEV(SEA) if kind == "maxima" else MODELS["peaks"]("logistic")
     apart = model.fit(fixed={"s": 1})
-    margins = apart.params[: model._at].to_dict()
+    margins = apart.params[: model.likelihood.first].to_dict()
     powers = 1 + np.geomspace(0.02, 10, 12)
     best = max(model.fit(fixed=margins | {"s": s}).llf for s in powers)
     statistic, pvalue = model.fit().test_independence(199, rng=1)

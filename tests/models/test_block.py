@@ -255,8 +255,9 @@ def test_many_series_get_their_single_fits(model, keywords, batched):
 
 def test_a_subclass_that_changes_a_model_is_not_batched():
     class Logged(evm.GEV):
-        def _values(self, rows=slice(None)):
-            return np.log(super()._values(rows))
+        def __init__(self, endog):
+            super().__init__(endog)
+            self.data.endog = np.log(self.data.endog)
 
     class OwnGumbel(evm.BlockModel):
         distribution = Gumbel()
@@ -277,7 +278,7 @@ def wrong(**methods):
     [
         (lambda: evm.BlockModel(PIRIE), "subclass of evm.Distribution"),
         (lambda: evm.BlockModel(PIRIE, stats.gumbel_r), "from SciPy's"),
-        (lambda: evm.BlockModel(PIRIE, evm.Distribution), "must define hazard, level, logpdf"),
+        (lambda: evm.BlockModel(PIRIE, evm.Distribution), "must define exponent, level, logpdf"),
         (
             lambda: evm.BlockModel(PIRIE, wrong(hazard=lambda _, y, m, s: np.exp(y - m))),
             "does not invert",

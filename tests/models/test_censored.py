@@ -172,7 +172,7 @@ def test_zero_flows_warn_and_the_advice_mends_them():
 @pytest.mark.parametrize("step", [0.1, 3, 15, 30])
 def test_rounding_is_no_tie_at_an_end(step):
     samples = np.round(LAW.rvs((300, 50), random_state=5) / step) * step
-    assert sum(bool(evm.GEV(x)._tie_doubts) for x in samples) <= 3
+    assert sum(bool(evm.GEV(x).likelihood.observed.tied_ends("y")) for x in samples) <= 3
 
 
 def test_plotting_positions():

@@ -156,6 +156,6 @@ def test_a_record_too_short_for_the_free_model_still_has_a_summary():
     res = model.fit()
     res.converged = True  # the comparison is made only for a sound fit
     with pytest.raises(evm.DataError, match="Too few rows"):
-        model._variant(c="free").fit()
+        evm.RestrictedLogistic.from_formula(formulas, rain, extreme="max", c="free").fit()
     assert np.isnan(res.constraint_test.pvalue)
     assert "cost of the constraint is unknown" in res.summary().as_text()

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import evmodels as evm
-from evmodels.results.likelihood import LikelihoodResults
 
 FREMANTLE = evm.datasets.load("fremantle")
 RAIN = evm.datasets.load("rain")["rain"]
@@ -130,11 +129,12 @@ def test_covariates_need_newdata_and_keep_its_index(trend):
     assert_allclose(table["estimate"], trend.to_scipy(new).isf([[0.1], [0.01]]).T.ravel())
 
 
-def test_the_batched_bootstrap_refits_as_the_engine_does():
+def test_the_batched_bootstrap_refits_as_the_engine_does(monkeypatch):
     table = FREMANTLE.assign(low=-FREMANTLE["sealevel"])
     res = evm.GEVM.from_formula("low ~ year + soi", table).fit(fixed={"loc.soi": -0.05})
     batched = res.bootstrap(600, rng=0).coefficients
-    single = LikelihoodResults._resample(res, 150, 0, None, False)
+    monkeypatch.setattr("evmodels.inference.batch.can_solve", lambda _: False)
+    single = res.bootstrap(150, rng=1).coefficients
     assert_array_equal(batched[:, 2], -0.05)
     for j in (0, 1, 3, 4):
         assert stats.ks_2samp(batched[:, j], single[:, j]).pvalue > 0.001

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ...distributions.kernels import flip
 from ...errors import DataError
 from ..base import Subset
 from ..families.family import Parameter
 from . import algebra
-from .algebra import flip, times
+from .algebra import times
 from .law import FactorLaw
 from .max_linear import MaxLinear
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._typing import Array, Seed
 from ...distributions.margins import SCALES
 from ...errors import DataError, check_choice, check_count, check_limit
-from ...inference.uncertainty.bootstrap import generator
+from ...inference.seeds import generator
 from ..arguments import in_batches, read_array, read_points
 from ..base import plain
 from . import algebra

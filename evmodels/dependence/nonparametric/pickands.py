@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,10 @@ from ...errors import (
     warn,
 )
 from ...formula.reading import prepare
-from ...inference.uncertainty.bootstrap import MAX_REPLICATES, replicate
+from ...inference.seeds import MAX_REPLICATES
 from ...inference.uncertainty.methods import percentiles
+from ...resampling.replicates import Resampler, one_by_one
+from ...resampling.schemes import of_runs
 from ..base import MAX_DIM, Dependence, harmonic
 from ..factors.max_linear import MaxLinear
 from ..quadrature import simplex_points
@@ -138,13 +140,13 @@ class Empirical(Dependence):
         check_limit("nboot times the number of results", nboot * len(estimate), 1e8)
         rows = self.sample[np.lexsort(self.sample.T)]  # so that their order does not matter
 
-        def resample(generator: np.random.Generator) -> Array:
-            sample = rows[generator.integers(len(rows), size=len(rows))]
-            sample = rank_scores(-sample) if self._ranked else sample
+        def refit(drawn: Array) -> Array:
+            sample = rank_scores(-rows[drawn]) if self._ranked else rows[drawn]
             again = Empirical(sample, self.method, bool(self.projection), self._ranked)
             return statistic(again).to_numpy()
 
-        draws = replicate(resample, nboot, rng, progress=progress)
+        resampler = Resampler(partial(of_runs, np.arange(len(rows)), 1), one_by_one(refit))
+        draws = resampler.array(nboot, rng, progress=progress)
         lower, upper = percentiles(draws, alpha, "weibull")
         return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
 
@@ -252,7 +254,7 @@ def empirical(
     >>> round(estimate.tau1(), 3), round(estimate.pickands(0.25), 3)
     (0.499, 0.822)
     >>> estimate.conf_int(nboot=99).loc["tau2"].round(1).to_dict()
-    {'estimate': 0.6, 'lower': 0.4, 'upper': 0.8}
+    {'estimate': 0.6, 'lower': 0.3, 'upper': 0.8}
     """
     check_choice("method", method, METHODS)
     check_choice("margins", margins, ("ranks", "exponential", "frechet"))

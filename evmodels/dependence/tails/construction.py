@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._typing import Array
-from ...errors import ConvergenceWarning, DataError, check_count, warn
+from ...errors import DataError, check_count, warn
 from .joint_tail import NormedTail, check_eta
 
 #: The most variables in a constructed joint tail.

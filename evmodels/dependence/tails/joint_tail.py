@@ -10,7 +10,7 @@ from scipy import special
 
 from ..._typing import Array, Number, Seed
 from ...errors import DataError, check_between, check_count
-from ...inference.uncertainty.bootstrap import generator
+from ...inference.seeds import generator
 from ..arguments import in_batches, read_points, read_shares
 from ..base import plain
 

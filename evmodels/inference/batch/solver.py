@@ -113,8 +113,9 @@ class Solved:
 
 
 def can_solve(distribution: Distribution) -> bool:
-    """Say whether a batch can fit a distribution: it has at most one shape, with no link."""
-    return [shape.link for shape in distribution.shapes] in ([], [IDENTITY])
+    """Say whether a batch can fit a distribution: a ``loc``, a ``scale`` and one plain shape."""
+    usual = distribution.location_scale and distribution.parameter_names == ("loc", "scale")
+    return usual and [shape.link for shape in distribution.shapes] in ([], [IDENTITY])
 
 
 @np.errstate(all="ignore")

@@ -26,7 +26,7 @@ _TERMS = 2**15
 
 def is_dependence(predictor: Predictor) -> bool:
     """Say whether a parameter is a dependence family's, on whose link no flat prior is proper."""
-    return predictor.shape is None and predictor.name not in ("loc", "scale", "rate")
+    return predictor.shape is None and predictor.role not in ("loc", "scale", "rate", "centre")
 
 
 class Target:

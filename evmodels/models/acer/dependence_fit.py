@@ -73,6 +73,11 @@ class DependenceFit:
     def natural(self, coef: Array) -> Array:
         return np.hstack([1 / coef[:, :1], coef[:, 1:]])
 
+    @property
+    def fitted(self) -> Family:
+        """The dependence at the estimate."""
+        return self.family(*self.natural(self.coef)[0])
+
     def exponent(self, coef: Array, x: Array, y: Array) -> Array:
         """Return the rate of either event from the rate of each, for each row of coefficients."""
         values = self.natural(coef).T[..., None]

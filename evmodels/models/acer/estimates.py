@@ -123,8 +123,8 @@ class ACEREstimates(Results):
             return Delta(alpha, freedom)
         return (Envelope if method == "envelope" else Draws)(alpha, how.options, "outer", freedom)
 
-    def _resample(self, *args: Any, **options: Any) -> Array:
-        return self._fit.resample(*args, **options)
+    def _resample(self, **options: Any) -> Array:
+        return self._fit.resample(**options)
 
     def bootstrap(
         self, nboot: int = 1000, rng: Seed = 0, n_jobs: int | None = None, progress: bool = True

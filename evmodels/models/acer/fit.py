@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..._typing import Array, Seed
 from ...errors import check_count
+from ...inference.seeds import MAX_REPLICATES
 from ...inference.uncertainty import Draws, Quantity, Uncertainty
-from ...inference.uncertainty.bootstrap import (
-    MAX_REPLICATES,
-    generator,
-    in_parallel,
-    report_failures,
-)
+from ...resampling.replicates import Resampler
 from .dependence_fit import DependenceFit
 from .layout import Layout
 from .least_squares import differences
@@ -45,7 +39,7 @@ class ACERFit:
         self.blocks, self.coef = tails[0].blocks, np.hstack([part.coef for part in self.parts])
         ends = np.cumsum([part.coef.size for part in self.parts]).tolist()
         self.spans = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
-        self._kept: tuple[Any, Array] | None = None
+        self.resampler = Resampler(self.blocks.draw, self.refit, _BATCH, _BATCH, keep=True)
 
     def yearly(self, j: int, coef: Array | None = None) -> YearlyExtreme:
         """Return a series' margin, at the estimate or at rows of all the coefficients."""
@@ -66,15 +60,9 @@ class ACERFit:
 
     def resample(self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
         """Return the coefficients refitted to resampled blocks. Those of the last seed are kept."""
-        key = (check_count("nboot", nboot, 20, MAX_REPLICATES), rng)
-        seeded, kept = isinstance(rng, numbers.Integral), self._kept
-        if kept is None or not seeded or kept[0] != key:
-            batches = np.array_split(self.blocks.draw(nboot, generator(rng)), -(-nboot // _BATCH))
-            parts = in_parallel(self.refit, zip(batches), list(map(len, batches)), n_jobs, progress)
-            kept = key, np.vstack(parts)
-            self._kept = kept if seeded else None
-        report_failures(nboot - len(kept[1]), nboot)
-        return kept[1]
+        return self.resampler.array(
+            check_count("nboot", nboot, 20, MAX_REPLICATES), rng, n_jobs, progress
+        )
 
     @np.errstate(all="ignore")
     def quantity(

@@ -101,7 +101,7 @@ class ACER(Model):
         self._given = arguments.as_levels(levels, source.names, len(self.k))
         self._signs = signs_of(extreme, source.names)
         self._layout = arrange(source, self._signs, per_year, bool(peaks), gaps)
-        self.data, self._exposure = self._layout.data, self._layout.exposure
+        self.data, self.exposure = self._layout.data, self._layout.exposure
         arguments.check_grid(len(self.k), self.levels, len(self._layout.bounds) - 1)
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
@@ -18,11 +19,13 @@ from ...dependence.joint_law import Event, JointLaw, MaxStable
 from ...errors import DataError
 from ...inference.rows import Rows
 from ...inference.uncertainty import Quantity
+from ...laws.fitted import FittedLaw
 from ...results.joint import JointEvents, measures_table
 from ...series.acer_rates import divide
 from ...series.recurrence import Recurrence
-from . import checks
+from . import checks, diagnostics
 from .dependence_fit import DependenceFit
+from .fit import ACERFit
 from .results import ACERResults
 from .tail_fit import YearlyExtreme, even_levels
 
@@ -39,6 +42,43 @@ class _YearlyLaw(MaxStable):
             for margin, levels in zip(self.margins, points.T, strict=True):
                 cast(YearlyExtreme, margin).fit.check(margin.sign * levels)
         super().check(event, points)
+
+
+@dataclass(frozen=True)
+class _PairLaw(FittedLaw):
+    """A row is a year, and errors come from the spread between blocks."""
+
+    fit: ACERFit
+    dependence: DependenceFit
+
+    def joint(self, rows: Rows, coef: Array | None = None) -> JointLaw:
+        """Return the law at the estimate, or with a first axis for rows of coefficients."""
+        values = list(
+            self.dependence.natural(
+                (self.fit.coef if coef is None else coef)[:, self.fit.spans[2]]
+            ).T
+        )
+        margins = [self.fit.yearly(j, coef) for j in (0, 1)]
+        values = values if coef is None else [x[:, None] for x in values]
+        return _YearlyLaw(margins, self.dependence.family, values, separate=True)
+
+    def chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
+        def logit(coef: Array) -> Array:
+            law = self.joint(rows, coef)
+            chance = np.nan_to_num(law.chance(event, law.hazards(points)))
+            return special.logit(np.clip(chance, 1e-300, 1 - 1e-16))
+
+        law = self.joint(rows)
+        exact = law.chance(event, law.hazards(points))
+
+        def probabilities(band: Array) -> Array:
+            bounds = zip((np.minimum, np.maximum), special.expit(band[1:]), strict=False)
+            return np.array([exact, *(bound(exact, limit) for bound, limit in bounds)])
+
+        return self.fit.quantity(logit).mapped(probabilities)
+
+    def draw(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
+        return diagnostics.simulate(self.fit, count, rng)
 
 
 class ACERPairResults(ACERResults, JointEvents):
@@ -73,34 +113,11 @@ class ACERPairResults(ACERResults, JointEvents):
     @property
     def dependence(self) -> Family:
         """The fitted dependence object."""
-        return self._joint.family(*self._joint.natural(self._joint.coef)[0])
+        return self._joint.fitted
 
-    def _exponentials(self, size: int, rng: np.random.Generator) -> Array:
-        return 1 / self.dependence.rvs(size, rng)
-
-    def _law(self, rows: Rows, coef: Array | None = None) -> JointLaw:
-        """The law at the estimate, or with a leading axis for rows of coefficients."""
-        values = list(
-            self._joint.natural((self._fit.coef if coef is None else coef)[:, self._fit.spans[2]]).T
-        )
-        margins = [self._fit.yearly(j, coef) for j in (0, 1)]
-        values = values if coef is None else [x[:, None] for x in values]
-        return _YearlyLaw(margins, self._joint.family, values, separate=True)
-
-    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
-        def logit(coef: Array) -> Array:
-            law = self._law(rows, coef)
-            chance = np.nan_to_num(law.chance(event, law.hazards(points)))
-            return special.logit(np.clip(chance, 1e-300, 1 - 1e-16))
-
-        law = self._law(rows)
-        exact = law.chance(event, law.hazards(points))
-
-        def probabilities(band: Array) -> Array:
-            bounds = zip((np.minimum, np.maximum), special.expit(band[1:]), strict=False)
-            return np.array([exact, *(bound(exact, limit) for bound, limit in bounds)])
-
-        return self._fit.quantity(logit).mapped(probabilities)
+    @property
+    def _law(self) -> FittedLaw:
+        return _PairLaw(self._fit, self._joint)
 
     def joint_rate(self, points: Any) -> Any:
         """Return the fitted surface: the rate per sample at which either level is exceeded.

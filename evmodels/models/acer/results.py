@@ -4,28 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ... import plots
 from ..._typing import Array, Figure, Seed
-from ...errors import DataError, check_between
+from ...errors import DataError, check_between, check_count
+from ...inference.rows import Rows
+from ...inference.seeds import MAX_REPLICATES, generator
 from ...inference.uncertainty import Uncertainty
-from ...inference.uncertainty.bootstrap import generator
 from ...inference.uncertainty.methods import COLUMNS
+from ...inference.uncertainty.workers import check_jobs
 from ...results.history import Hazards, History
 from ...results.levels import Levels
-from ...results.probability_plots import ProbabilityPlots
+from ...results.probability_plots import Part
+from ...results.records import Asked, TestResult
 from ...series.recurrence import ANNUAL, Recurrence
+from . import diagnostics
 from .arguments import as_vector
-from .diagnostics import ACERDiagnostics
 from .estimates import ACEREstimates
 
 
-class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
+class ACERResults(ACEREstimates, Levels):
     """A tail fitted to the ACER function of one series.
 
     The fit is by least squares, so there is no ``llf``, ``aic`` or likelihood-ratio test. *Blocks*
@@ -40,6 +45,8 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
     (True, True)
     """
 
+    _subject = " of block extremes"
+
     def _read_levels(self, levels: Any) -> Array:
         single = len(self._fit.tails) == 1
         return as_vector("levels", levels)[None] if single else super()._read_levels(levels)
@@ -48,20 +55,22 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         self._chosen_rows(newdata, "")
         return self._uncertainty(alpha, "envelope" if method is None else method, options)
 
-    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        how, periods = self._how(newdata, *choice[1:]), as_vector("periods", periods)
-        rates = [
-            self._fit.yearly(j).log_rates(periods, choice[0]) for j in range(len(self._fit.tails))
-        ]
+    def _level_tables(
+        self, periods: Array, newdata: Any, rule: Recurrence, asked: Asked
+    ) -> list[pd.DataFrame]:
+        how, periods = self._how(newdata, *asked), as_vector("periods", periods)
+        rates = [self._fit.yearly(j).log_rates(periods, rule) for j in range(len(self._fit.tails))]
         levels = (self._fit.level(j, own) for j, own in enumerate(rates))
         return [_after("period", periods, how.table(level)) for level in levels]
 
-    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        how, tables = self._how(newdata, *choice[1:]), []
+    def _period_tables(
+        self, levels: Any, newdata: Any, rule: Recurrence, asked: Asked
+    ) -> list[pd.DataFrame]:
+        how, tables = self._how(newdata, *asked), []
         for j, own in enumerate(self._read_levels(levels)):
             margin = self._fit.yearly(j)
             margin.check(signed := margin.sign * own)
-            periods = choice[0].period(self._fit.hazards(j, signed, how)[[0, 2, 1]])
+            periods = rule.period(self._fit.hazards(j, signed, how)[[0, 2, 1]])
             tables.append(_after("level", own, pd.DataFrame(periods.T, columns=COLUMNS)))
         return tables
 
@@ -92,6 +101,86 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         if not len(coef := self._fit.refit(times[None].astype(float))):
             raise DataError("Too few events are left.")
         return partial(self._yearly_hazards, predictive, coef=coef), True
+
+    # Checks
+
+    @property
+    def block_extremes(self) -> pd.DataFrame:
+        """The extreme of each series in each block that has at least half the usual data."""
+        layout = self._fit.layout
+        extremes = layout.survey.highest * layout.record.signs
+        return pd.DataFrame(extremes, layout.block_labels, layout.names)[
+            diagnostics.full_blocks(self._fit)
+        ]
+
+    @property
+    def resid(self) -> Any:
+        """The events that each block is expected to have beyond its own extreme.
+
+        They are unit exponential under the model, and small for extreme values.
+        """
+        extremes = self.block_extremes
+        table = pd.DataFrame(diagnostics.residuals(self._fit), extremes.index, extremes.columns)
+        return table if table.shape[1] > 1 else table.iloc[:, 0].rename("resid")
+
+    def gof(
+        self, nboot: int = 199, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
+    ) -> TestResult:
+        """Test whether the rates stray further from the fitted tail than their noise allows.
+
+        The statistic is the weighted sum of squares over its expectation, which allows for the
+        estimation and for the correlation between levels. For two series it is that of the worse
+        tail, with its p-value doubled. That comes from an F distribution and not from refits, so
+        it is the same for any of the arguments, which are those of the other models.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> evm.ACER(evm.datasets.load("wind")["DUB"]).fit().gof().pvalue > 0.05
+        True
+        """
+        check_count("nboot", nboot, 2, MAX_REPLICATES)
+        check_jobs(n_jobs)
+        generator(rng)
+        statistic, _, pvalue = min((m.lack_of_fit() for m in self._fit.tails), key=lambda t: t[2])
+        return TestResult(statistic, min(pvalue * len(self._fit.tails), 1.0))
+
+    def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
+        return replace(super()._rows(newdata), index=self.block_extremes.index)
+
+    def _parts(self) -> dict[str, Part]:
+        pairs = zip(
+            self.model.data.names,
+            -np.log(np.maximum(diagnostics.residuals(self._fit).T, 1e-300)),
+            strict=True,
+        )
+        return {name: Part(x, stats.gumbel_r, name, "margins") for name, x in pairs}
+
+    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
+        return diagnostics.simulate(self._fit, nsim, rng)
+
+    def plot_cascade(self, response: Any = 0, ax: Any = None) -> Figure:
+        """Draw one series' empirical rates for the fitted order, its neighbours and those cited.
+
+        ``response`` is the name or position of a series, here and in the other plots.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_cascade()
+        """
+        return diagnostics.plot_cascade(self._fit, self.model.data.position(response), ax)
+
+    def plot_tail(self, response: Any = 0, alpha: float = 0.05, ax: Any = None) -> Figure:
+        """Draw the fitted rate in its band, over the empirical rates and their intervals.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_tail()
+        """
+        j = self.model.data.position(response)
+        return diagnostics.plot_tail(self._fit, j, self._uncertainty(alpha, "envelope", {}), ax)
 
     def fitted_rates(
         self, levels: Any, *, alpha: float = 0.05, method: str = "envelope", **options: Any
@@ -221,7 +310,11 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         >>> figure = evm.ACER(evm.datasets.load("wind")["DUB"]).fit().plot_return_level()
         """
         j, rule = self.model.data.position(response), Recurrence.of(recurrence)
-        margin, found, full = self._fit.tails[j], self._fit.layout.survey, self._full_blocks
+        margin, found, full = (
+            self._fit.tails[j],
+            self._fit.layout.survey,
+            diagnostics.full_blocks(self._fit),
+        )
         # The hazard of the blocks' extremes per sample: each block is at risk up to its own.
         order = np.argsort(-found.highest[full, j])
         trials = found.kept[full][order]
@@ -233,7 +326,7 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         shortest = max(1.001 * rule.period(self._fit.yearly(j).most), 0.3 if rule.mean else 1.05)
         years = np.geomspace(shortest, max(1000, 10 * observed[0, 0]), 80)
         years = years if periods is None else np.sort(rule.read(periods))
-        levels = self._level_tables(years, newdata, rule, alpha, method, options)[j]
+        levels = self._level_tables(years, newdata, rule, Asked(alpha, method, options))[j]
         points = pd.DataFrame(observed.T[observed[0] >= years[0]], columns=["period", "observed"])
         return plots.univariate.plot_return_level(
             [("Fitted", levels)], points, margin.curves.name, alpha, ax
@@ -247,7 +340,7 @@ class ACERResults(ACEREstimates, ACERDiagnostics, Levels, ProbabilityPlots):
         return [*panels, self.plot_pp, self.plot_qq]
 
     def _usual_levels(self, periods: list[float], alpha: float) -> list[pd.DataFrame]:
-        return self._level_tables(np.array(periods), None, ANNUAL, alpha, None, {})
+        return self._level_tables(np.array(periods), None, ANNUAL, Asked(alpha, None, {}))
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         tables = super()._tables(alpha)

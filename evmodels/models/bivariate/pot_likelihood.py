@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, special
 
 from ..._typing import Array, Number
 from ...autodiff import any_jet, stack, take, through, total, where
-from ...base.pairs import Parameters
-from ...base.predictors import predictors_of
-from ...base.storms import StormModel
 from ...distributions import gpd, rounding
-from ...distributions.links import LOGIT
 from ...distributions.margins import ParetoTail
-from ...errors import DataError, DataWarning, warn
+from ...errors import DataError
 from ...inference import box_likelihood
 from ...inference.batch.samples import Samples
 from ...inference.batch.stacking import condensed, padded
 from ...inference.engine import Fit, Start
-from ...inference.predictors import Predictor
 from ...inference.problem import Problem
-from ...series.exceedances import UNEVEN, cluster_notes, is_uneven
+from ...likelihood.parameters import Fixed, Parameters
 from .censoring import Sample
 from .density import log_hazard, log_likelihood
-from .model import FamilyModel
+from .likelihood import FamilyLikelihood
 from .pot_problem import ThresholdProblem, binomial
 
 
@@ -55,83 +50,59 @@ def tail_exponential(
     return -np.log1p(-rate * np.exp(-u))
 
 
-class CensoredLikelihood(FamilyModel, StormModel):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CensoredLikelihood(FamilyLikelihood):
     """The censored likelihood of the rows, with the margins beyond the thresholds."""
 
-    _at, _separate, _warm = 4, False, True
-    #: The thresholds.
-    _levels: Array
-    _cached = ("_excess", "_terms", "_rates")
+    #: The thresholds, and the steps of the rounding beyond them.
+    levels: Array
+    steps: list[float]
+    #: Whether the rows are known to come in storms.
+    storms: bool
+    warm: bool = True
 
-    @property
-    def threshold(self) -> pd.Series:
-        return pd.Series(self._levels, self.data.names, name="threshold", copy=True)
-
-    @property
-    def per_year(self) -> float:
-        """The number of rows in a year. Using it repeats the summary's doubts as warnings."""
-        per_year = super().per_year
-        for doubt in self._doubts:
-            warn(doubt, DataWarning)
-        return per_year
-
-    def _tails(self) -> tuple[Array, Array]:
-        return self._sign * self.data.endog, self._sign * self._levels
+    first, separate = 4, False
 
     @cached_property
-    def _doubts(self) -> list[str]:
-        """What the record says against independent rows with a constant chance of an exceedance."""
-        doubts, designs = [], [p.design.matrix for p in self.predictors if not p.design.constant]
-        for j, name in enumerate(self.data.names):
-            passed = self._excess[:, j] > 0
-            if self._storms is None:
-                doubts += cluster_notes(passed, self.data.index, f"exceedances of {name!r}")
-            if is_uneven(passed, designs):
-                doubts.append(
-                    f"{name!r} passes its threshold more often at some covariates than at others "
-                    f"(p < {UNEVEN}), but the model has one rate for all rows. Subtract a moving "
-                    "threshold from the response first, or fit each season alone."
-                )
-        return doubts
+    def excess(self) -> Array:
+        """Each value's signed excess, which is 0 short of its threshold."""
+        excess = np.subtract(self.data.endog, self.levels, order="F")
+        excess *= self.sign
+        return rounding.midpoints(np.maximum(excess, 0.0, out=excess), np.array(self.steps))
 
     @cached_property
-    def _excess(self) -> Array:
-        excess = np.subtract(self.data.endog, self._levels, order="F")
-        excess *= self._sign
-        return rounding.midpoints(np.maximum(excess, 0.0, out=excess), np.array(self._steps))
-
-    @cached_property
-    def _rates(self) -> Array:
+    def rates(self) -> Array:
         """The chance of passing each threshold, with the denominator that evd uses."""
-        return np.array([np.count_nonzero(x > 0) for x in self._excess.T]) / (self.data.nobs + 1)
+        if self.times is not None:
+            return self.times @ (self.excess > 0) / (self.times.sum() + 1)
+        return np.array([np.count_nonzero(x > 0) for x in self.excess.T]) / (self.data.nobs + 1)
 
     @cached_property
-    def _terms(self) -> _Terms:
+    def _counted(self) -> _Terms:
         """Without covariates or groups, all the rows that pass neither threshold are one term."""
-        if self.data.covariates or self._groups:
-            return _Terms(self._excess, np.ones(self.data.nobs))
-        passing = self._excess[np.flatnonzero((self._excess > 0).any(axis=1))]
+        if self.times is not None:
+            return _Terms(self.excess * (self.times > 0)[:, None], self.times.astype(float))
+        if self.data.covariates or self.groups:
+            return _Terms(self.excess, np.ones(self.data.nobs))
+        passing = self.excess[np.flatnonzero((self.excess > 0).any(axis=1))]
         counts = np.append(np.ones(len(passing)), self.data.nobs - len(passing))
         return _Terms(np.vstack([passing, [0.0, 0.0]]), counts)
 
-    def _predictors(self) -> list[Predictor]:
-        margins = predictors_of(gpd, self.data, 0) + predictors_of(gpd, self.data, 1)
-        rates = [Predictor("rate", self.data.design(), LOGIT, owner=k) for k in self.data.names]
-        return margins + self._family_predictors() + rates
-
-    def _margin(self, j: int, parameters: Parameters) -> ParetoTail:
+    def margin(self, j: int, parameters: Parameters) -> ParetoTail:
         name = self.data.names[j]
         rate, scale, shape = (parameters[f"{name}.{k}"] for k in ("rate", "scale", "shape"))
-        threshold = self._sign * self._levels[j]
+        threshold = self.sign * self.levels[j]
         eta = np.log(rate), np.log(scale), shape
-        return ParetoTail(name, self._sign, threshold, *eta, slack=self._steps[j] / 2)
+        return ParetoTail(name, self.sign, threshold, *eta, slack=self.steps[j] / 2)
 
-    def _loglike(self, eta: list[Number], rows: slice, rates_move: bool = False) -> Number:
-        """One row of each term. The rates stay at their own estimates by default."""
-        rates = [special.expit(e) for e in eta[-2:]] if rates_move else self._rates
-        excess = self._terms.excess[rows]
+    def terms(self, eta: list[Number], rows: slice, rates_move: bool = False) -> Number:
+        """Return one row of each term. The rates stay at their own estimates by default."""
+        rates = [special.expit(e) for e in eta[-2:]] if rates_move else self.rates
+        excess = self._counted.excess[rows]
         passing = excess.any(axis=1)
-        if passing.sum() < len(excess) - 1 and all(p.design.constant for p in self.predictors[4:]):
+        if passing.sum() < len(excess) - 1 and all(
+            p.design.constant for p in self.parameters.predictors[4:]
+        ):
             # The margins' covariates do not reach the rows that pass nothing: work out one.
             own = np.append(np.flatnonzero(passing), passing.argmin())
             terms = self._distinct([take(e, own) for e in eta], excess[own], rates)
@@ -139,22 +110,22 @@ class CensoredLikelihood(FamilyModel, StormModel):
         return self._distinct(eta, excess, rates)
 
     @property
-    def _no_posterior(self) -> str:
-        if self.run is not None:
+    def no_posterior(self) -> str:
+        if self.storms:
             return "rows of one storm are dependent. Fit the table of evm.peaks, without run."
-        return super()._no_posterior
+        return super().no_posterior
 
-    def _terms_at(self, etas: list[Array], rows: Array) -> Array:
+    def terms_at(self, etas: list[Array], rows: Array) -> Array:
         rates = [special.expit(eta) for eta in etas[-2:]]
-        return self._distinct(etas, self._terms.excess[rows], rates) * self._terms.counts[rows]
+        return self._distinct(etas, self._counted.excess[rows], rates) * self._counted.counts[rows]
 
     def _distinct(self, eta: list[Number], excess: Array, rates: Any) -> Number:
-        if self._smoothed:
+        if self.smoothed:
             return self._boxes(eta, excess, rates)
         excess = np.ascontiguousarray(np.moveaxis(excess, -1, 0))
         seen, margins, count = excess > 0, (eta[:2], eta[2:4]), len(self.family.parameters)
         # A rounded margin has its cell's probability, and the dependence its middle.
-        steps = stack(self._steps[0], self._steps[1], excess.ndim)
+        steps = stack(self.steps[0], self.steps[1], excess.ndim)
 
         def joint(*own: Number) -> Number:
             log_rates = [np.log(rate) for rate in own[2 + count :] or rates]
@@ -162,19 +133,19 @@ class CensoredLikelihood(FamilyModel, StormModel):
             found = self.family.log_censored(seen, log_x, log_y, *self._inverted(own[2:][:count]))
             return found + ((x + log_rates[0]) * seen[0] + (y + log_rates[1]) * seen[1])
 
-        others = eta[self._span] + list(rates) * any_jet(*rates)
+        others = eta[self.span] + list(rates) * any_jet(*rates)
         reduced = partial(rounding.central, excess, steps)
         terms = log_likelihood(margins, reduced, seen * (steps == 0) * 1.0, joint, others)
-        for j, step in enumerate(self._steps):
+        for j, step in enumerate(self.steps):
             if step:
                 terms = terms + gpd.log_rounded(excess[j], step * seen[j], *margins[j]) * seen[j]
         return terms
 
-    def _together(self, models: Sequence[Self]) -> Samples | None:
-        if self.data.covariates or self._groups or not self._one_search:
+    def together(self, others: Sequence[Self]) -> Samples | None:
+        if self.data.covariates or self.groups or not self._one_search:
             return None
-        excess, counts = padded([model._terms.condensed() for model in models])
-        rates = np.array([model._rates for model in models]).T[:, :, None]
+        excess, counts = padded([x._counted.condensed() for x in others])
+        rates = np.array([x.rates for x in others]).T[:, :, None]
 
         def terms(eta: list[Number], at: Array) -> Number:
             found = total(self._distinct(eta, excess[at], rates[:, at]), counts[at])
@@ -197,74 +168,111 @@ class CensoredLikelihood(FamilyModel, StormModel):
             lambda *args: np.expm1(-self._exponent(*args)),
             edges[0][:, None],
             edges[1][None],
-            *self._values(eta),
+            *self.arguments(eta),
         )
         strips = corners[:, 1] - corners[:, 0]
         return np.log(strips[1] - strips[0]) - seen @ np.log(2 * np.array(self.h))
 
-    def _problem(self, fixed: Mapping[str, float]) -> ThresholdProblem:
+    def problem(self, fixed: Fixed) -> ThresholdProblem:
         predictors, fixed = self._constrained(fixed)
-        counts = self._terms.counts
-        return ThresholdProblem(
-            predictors, self._loglike, self._smoothed, counts, self._rates, fixed
-        )
+        counts = self._counted.counts
+        return ThresholdProblem(predictors, self.terms, self.smoothed, counts, self.rates, fixed)
 
-    def _estimate(self, fixed: Any = None, start_params: Any = None, maxiter: int = 200) -> Fit:
-        if any(p.label in self._checked(fixed, "fixed") for p in self.predictors[-2:]):
+    def check_problem(self, problem: Problem) -> None:
+        if any(p.label in problem.fixed for p in self.parameters.predictors[-2:]):
             raise DataError(
                 "A rate is the share of the rows beyond a threshold: it cannot be held."
             )
-        return super()._estimate(fixed, start_params, maxiter)
-
-    def _check_size(self, problem: Problem) -> None:
         for j, name in enumerate(self.data.names):
             blocks = problem.blocks[2 * j : 2 * j + 2]
             needed = sum(b.size - sum(len(p.penalised) for p in b.penalties) for b in blocks)
-            if (count := np.count_nonzero(self._excess[:, j])) <= needed:
+            if (count := np.count_nonzero(self.excess[:, j])) <= needed:
                 raise DataError(
                     f"Too few rows: {count} exceedances of {name!r} cannot determine {needed} "
                     "parameters. Choose a less extreme threshold, or use fewer terms."
                 )
 
-    def _pilot(self, fixed: Mapping[str, float], shape: float | None) -> Start:
+    def pilot(self, fixed: Fixed, shape: float | None) -> Start:
         etas = []
-        for name, excess in zip(self.data.names, self._excess.T, strict=True):
+        for name, excess in zip(self.data.names, self.excess.T, strict=True):
             etas += gpd.linked(gpd.start(excess[excess > 0], fixed.get(f"{name}.shape", shape)))
-        return Start([*etas, *special.logit(self._rates)])
+        return Start([*etas, *special.logit(self.rates)])
 
-    def _standardised(self, eta: list[Any]) -> Sample:
+    def standardised(self, eta: list[Number]) -> Sample:
         points = [
-            tail_exponential(self._excess[:, j], self._rates[j], eta[2 * j], eta[2 * j + 1], step)
-            for j, step in enumerate(self._steps)
+            tail_exponential(self.excess[:, j], self.rates[j], eta[2 * j], eta[2 * j + 1], step)
+            for j, step in enumerate(self.steps)
         ]
-        return Sample(np.maximum(np.array(points).T, 1e-13), self._excess > 0)
+        return Sample(np.maximum(np.array(points).T, 1e-13), self.excess > 0)
 
-    def _covariance(self, fit: Fit) -> Array:
+    @np.errstate(all="ignore")
+    def covariance(self, fit: Fit) -> Array:
         """Add the error of the rates, and what it passes on to the estimates that rest on them."""
-        cov = box_likelihood.sandwich(fit, self._loglike) if self._smoothed else fit.cov
-        spread = np.sqrt(self._rates * (1 - self._rates))
-        shared = (np.mean(self._excess.all(axis=1)) - self._rates.prod()) / spread.prod()
+        cov = box_likelihood.sandwich(fit, self.terms) if self.smoothed else fit.cov
+        spread = np.sqrt(self.rates * (1 - self.rates))
+        shared = (np.mean(self.excess.all(axis=1)) - self.rates.prod()) / spread.prod()
         logits = np.where(np.eye(2), 1.0, np.clip(shared, -1, 1)) / np.outer(spread, spread)
         slopes = self._through_rates(fit)
         return slopes @ linalg.block_diag(cov[:-2, :-2], logits / (self.data.nobs + 1)) @ slopes.T
 
     def _through_rates(self, fit: Fit) -> Array:
         """The matrix that adds to each estimate's error the part that comes from the rates'."""
-        moving = self._problem(fit.problem.fixed)
-        moving.terms = partial(self._loglike, rates_move=True)
+        moving = self.problem(fit.problem.fixed)
+        moving.terms = partial(self.terms, rates_move=True)
         slopes = np.eye(fit.problem.count)
         slopes[:-2, -2:] = (
             -fit.inverse_curvature[:-2, :-2] @ moving.derivatives(fit.beta)[2][:-2, -2:]
         )
         return slopes
 
-    def _influence(self, fit: Fit) -> Array:
+    def influence(self, fit: Fit) -> Array:
         scores = fit.problem.scores(fit.beta)[:, :-2].T
-        scores[:, -2:] = (self._excess > 0) - self._rates
+        scores[:, -2:] = (self.excess > 0) - self.rates
         return scores @ fit.inverse_curvature @ self._through_rates(fit).T
 
-    def _resampled(self, times: Array, fixed: Mapping[str, float]) -> Problem:
-        excess = self._excess * (times > 0)[:, None]
-        rates = times @ (excess > 0) / (times.sum() + 1)
-        vars(self).update(_terms=_Terms(excess, times.astype(float)), _rates=rates)
-        return self._problem(fixed)
+    # New samples
+
+    @np.errstate(all="ignore")
+    def draw(self, parameters: Parameters, rng: np.random.Generator) -> Array:
+        size = len(next(iter(parameters.values())))
+        x = self.family.draw(size, rng, *self.family_values(parameters))
+        draws = np.empty((2, size))
+        for j, rest in enumerate(self._short):
+            rank = np.exp(-x[:, j])
+            rank *= len(rest) / (1 - parameters[f"{self.data.names[j]}.rate"])
+            rest.take(rank.astype(int), out=draws[j], mode="clip")
+            at = np.flatnonzero(rank > len(rest))
+            margin = self.margin(j, {name: values[at] for name, values in parameters.items()})
+            draws[j, at] = margin.level(x[at, j])
+        return draws.T if self.sign > 0 else -draws.T
+
+    @cached_property
+    def _short(self) -> list[Array]:
+        """Each response's signed values that do not pass its threshold, in order."""
+        pairs = zip(self.data.endog.T, self.excess.T, strict=True)
+        return [np.sort(self.sign * y[excess == 0]) for y, excess in pairs]
+
+    @np.errstate(all="ignore")
+    def residuals(self, fit: Fit) -> Array:
+        """Return each excess, and where both pass the second given the first and its passing."""
+        excess, steps = self.excess, self.steps
+        found, some = np.full((len(excess), 3), np.nan), (excess[:, 0] > 0) | (excess[:, 1] > 0)
+        parameters, excess = (
+            self.parameters.at(self.rows.take(some).etas(fit.coefficients)),
+            excess[some],
+        )
+        margins = (self.margin(j, parameters) for j in (0, 1))
+        tails = [(np.exp(m.log_rate), m.log_scale, m.shape) for m in margins]
+        own = [rounding.exponentials(excess[:, j], steps[j], *tails[j][1:]) for j in (0, 1)]
+        x, y = (tail_exponential(excess[:, j], *tails[j], steps[j]) for j in (0, 1))
+        further, passing = (
+            1 - self.family.conditional_sf(x, level, *self.family_values(parameters))
+            for level in (y, -np.log1p(-tails[1][0]))
+        )
+        joint = -np.log(np.clip(further / passing, 1e-300, 1))
+        seen = np.c_[excess > 0, excess.all(axis=1)]
+        found[some] = np.where(seen, np.column_stack([*own, joint]), np.nan)
+        return found
+
+    def coarse_grids(self, fit: Fit) -> list[rounding.Grid | None]:
+        return []  # the likelihood itself puts a sample in its cells

@@ -16,14 +16,13 @@ from ...distributions.links import LOGIT
 from ...errors import DataError, DataWarning, ExtrapolationWarning, check_between, check_count, warn
 from ...formula.functions import read_function
 from ...formula.keywords import check_level, read_numbers
-from ...inference.rows import Rows
+from ...inference.seeds import generator
 from ...inference.uncertainty import Draws, Mirrored, Uncertainty
-from ...inference.uncertainty.bootstrap import generator
-from ...results.resampled import Resampled
 from ...series.clustering import Storms
 from ...series.exceedances import CLUSTERS
 from ...series.recurrence import Recurrence
 from .base import ConditionalFit
+from .estimate import Conditionals
 from .law import ConditionalLaw, Region
 from .margins import to_laplace
 
@@ -31,7 +30,7 @@ _LAGUERRE = special.roots_laguerre(24)
 _EVEN = -np.log((np.arange(64) + 0.5) / 64)
 
 
-class ConditionalAnswers(ConditionalFit, Resampled):
+class ConditionalAnswers(ConditionalFit):
     """Conditional means and quantiles, associated values, simulation, and users' functions."""
 
     def _uncertainty(self, alpha: float, method: str, options: dict[str, Any]) -> Uncertainty:
@@ -48,8 +47,8 @@ class ConditionalAnswers(ConditionalFit, Resampled):
         if quantile is not None:
             quantile = check_between("quantile", quantile, 0, 1)
 
-        def read(estimate: Any) -> tuple[ConditionalLaw, Region, float]:
-            law = self._law_of(estimate, rows)
+        def read(estimate: Conditionals) -> tuple[ConditionalLaw, Region, float]:
+            law = self._law.law_of(estimate, rows)
             region, margin = next(x for x in law.regions if x.given == j), law.margins[j]
             if level is not None:
                 return (
@@ -112,7 +111,7 @@ class ConditionalAnswers(ConditionalFit, Resampled):
             self._how(alpha, method, options),
         )
 
-        def means(estimate: Any) -> Array:
+        def means(estimate: Conditionals) -> Array:
             law, region, x = read(estimate)
             found = _LAGUERRE[1] @ law.in_units(region.paths(x + _LAGUERRE[0])).mean(axis=1)
             powers = region.a * np.ravel([margin.shape for margin in law.margins])
@@ -131,7 +130,7 @@ class ConditionalAnswers(ConditionalFit, Resampled):
     ) -> pd.DataFrame:
         """``found`` gives a law and samples of Laplace values, one for each row of ``first``."""
 
-        def quantiles(estimate: Any) -> Array:
+        def quantiles(estimate: Conditionals) -> Array:
             law, samples = found(estimate)
             own = [np.quantile(self._signs * x, chances, axis=0) * self._signs for x in samples]
             return law.in_units(np.array(own)).swapaxes(1, 2)
@@ -162,7 +161,7 @@ class ConditionalAnswers(ConditionalFit, Resampled):
         """
         read = self._condition(quantile, level, given, newdata)
 
-        def found(estimate: Any) -> Any:
+        def found(estimate: Conditionals) -> Any:
             law, region, x = read(estimate)
             paths = region.paths(x + _EVEN)
             paths[..., region.given] = x - np.log(np.linspace(1, 1e-9, paths[..., 0].size)).reshape(
@@ -223,7 +222,7 @@ class ConditionalAnswers(ConditionalFit, Resampled):
                 "one, or fit with a less extreme threshold."
             )
 
-        def found(estimate: Any) -> Any:
+        def found(estimate: Conditionals) -> Any:
             law, region, _ = read(estimate)
             return law, region.paths(np.maximum(to_laplace(hazards / region.share), region.start))
 
@@ -260,38 +259,6 @@ class ConditionalAnswers(ConditionalFit, Resampled):
             in_batches(draw, check_count("n", n), len(names)), columns=names, copy=False
         )
 
-    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
-        """A row that is in no region is one of the record's."""
-        rows = rows.take(np.tile(np.arange(len(rows)), nsim))
-        found = self._on_laplace.take(seen := rng.choice(self._rest, len(rows)), axis=0)
-        fits, left = (
-            list(self._estimate.fits.items()),
-            np.flatnonzero(rng.random(len(rows)) > len(self._rest) / self.nobs),
-        )
-        odds, new = (
-            np.exp([-fit.start for _, fit in fits]),
-            slice(None) if self._covariates else left,
-        )
-        for _ in range(1000):
-            which, kept = (
-                rng.choice(len(fits), len(left), p=odds / odds.sum()),
-                np.ones(len(left), dtype=bool),
-            )
-            for i, (given, fit) in enumerate(fits):
-                (a, b), count = (
-                    self._slopes(fit, rows.take(at := left[which == i])),
-                    np.sum(which == i),
-                )
-                x = fit.start + rng.standard_exponential((count, 1))
-                found[at] = a * x + x**b * rng.choice(fit.z, count)
-                kept[which == i] = (len(fits) == 1) | (found[at].argmax(axis=1) == given)
-            if not len(left := left[~kept]):
-                break
-        law = ConditionalLaw(self._margins(self._estimate, rows.take(new)), [], found[:0], odds[:0])
-        values = self.model.data.endog.take(seen, axis=0)
-        values[new] = law.in_units(found[new])
-        return values
-
     # Functions of the variables
 
     def _survivals(self, function: Any, newdata: Any) -> tuple[Callable[[Any], Any], Array]:
@@ -306,7 +273,7 @@ class ConditionalAnswers(ConditionalFit, Resampled):
                 "model is silent there, so high values are too rare. Fit without given=.",
                 ExtrapolationWarning,
             )
-        return lambda estimate: self._law_of(estimate, rows).survival(own), seen
+        return lambda estimate: self._law.law_of(estimate, rows).survival(own), seen
 
     def function_sf(
         self,
@@ -373,14 +340,14 @@ class ConditionalAnswers(ConditionalFit, Resampled):
         rule, model, index = Recurrence.of(recurrence), self.model, 1.0
         (survival, seen), years = self._survivals(function, newdata), rule.read(periods)
         if model._storms is not None and not model._of_peaks:
-            storms = Storms.find(model._exposure.clock, seen[:, None], 0.05, model.run)
+            storms = Storms.find(model.exposure.clock, seen[:, None], 0.05, model.run)
             if storms is not None and storms.doubt:
                 warn(storms.doubt, DataWarning)
             elif storms is not None:
                 index = storms.highest[0]
         chances = -np.expm1(-rule.hazard(years) / (index * model._rows_a_year()))
 
-        def solve(estimate: Any) -> list[float]:
+        def solve(estimate: Conditionals) -> list[float]:
             chance, low, high = survival(estimate)
             log_chance = cache(lambda z: np.log(max(chance(z), 1e-300)))
             if not chance(high) < chances.min() <= chances.max() < chance(low):

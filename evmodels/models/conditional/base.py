@@ -2,36 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array
-from ...errors import DataError, listing
+from ..._typing import Array, Seed
+from ...errors import DataError, attempt, listing
 from ...inference.rows import Rows
-from ...results.base import Results
+from ...laws.margin_fit import MarginFit
+from ...resampling.replicates import Resampler
+from ...resampling.schemes import of_units
+from ...results.joint import JointEvents
+from ...results.records import Bootstrap
+from ...results.resampled import Resampled
 from ...series.storms import Runs
 from .dependence import LEAST_B, MOST_B
-from .law import ConditionalLaw, Region
+from .estimate import Conditionals, slopes
+from .fitted import RegionLaws
+from .margins import Tail
 
 
-class ConditionalFit(Results):
+class ConditionalFit(Resampled, JointEvents):
     """What the other parts of the results build on."""
 
     model: Any
+    _estimate: Conditionals
 
-    def __init__(self, model: Any, estimate: Any, fixed: dict[str, float]) -> None:
+    def __init__(
+        self, model: Any, estimate: Conditionals, fixed: dict[str, float], margins: list[MarginFit]
+    ) -> None:
         super().__init__(model)
-        self._estimate, self.fixed, bound = estimate, fixed, []
+        self._estimate, self.fixed, self._margin_fits, bound = estimate, fixed, margins, []
         for tail in estimate.tails:
             if tail.fault:
                 self._flag(
-                    f"The tail of {tail.body.name!r} has no fit: {tail.fault}. Use a less extreme "
-                    "threshold, or fix its shape."
+                    f"The tail of {tail.margin.name!r} has no fit: {tail.fault}. Use a less "
+                    "extreme threshold, or fix its shape."
                 )
         for given, fit in estimate.fits.items():
             for j, slope in fit.slopes.items():
@@ -67,50 +77,14 @@ class ConditionalFit(Results):
         return list(self.model.data.covariates)
 
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
-        designs = self.model._designs
-        if newdata is None:
-            return Rows([None if x.constant else x.matrix for x in designs], self.model.data.index)
-        columns, index = self.model.data.new_rows(newdata)
-        built = {x: x.at(columns, index, watch) for x in dict.fromkeys(designs) if not x.constant}
-        return Rows([built.get(x) for x in designs], index, newdata)
+        return Rows.of(self.model._designs, self.model.data, newdata, watch)
 
     def _one_row(self) -> Rows:
         return Rows([None] * len(self.model._designs), pd.RangeIndex(1))
 
-    def _margins(self, estimate: Any, rows: Rows) -> list[Any]:
-        own = (replace(rows, matrices=[x, rows.matrices[-2]]) for x in rows.matrices[:-2])
-        return [tail.at(x) for tail, x in zip(estimate.tails, own, strict=True)]
-
-    def _slopes(self, fit: Any, rows: Rows) -> tuple[Array, Array]:
-        """``a`` by row and variable, and ``b``."""
-        a, b = np.ones((len(rows), fit.z.shape[1])), np.zeros(fit.z.shape[1])
-        for j, slope in fit.slopes.items():
-            a[:, j], b[j] = slope.a(rows.matrices[-1]), slope.b
-        return a, b
-
     @cached_property
-    def _on_laplace(self) -> Array:
-        return self.model._laplace(self._estimate.tails, np.arange(self.nobs))
-
-    @cached_property
-    def _rest(self) -> Array:
-        """The rows that are in no region: the variable that would decide theirs does not pass."""
-        model = self.model
-        passed = model._upper > model._thresholds
-        first = model._given[0] if model.given else self._on_laplace.argmax(axis=1)
-        return np.flatnonzero(~passed[np.arange(self.nobs), first])
-
-    def _law_of(self, estimate: Any, rows: Rows) -> ConditionalLaw:
-        """An estimate's law at the first of some rows."""
-        rows, regions = rows.take([0]), []
-        for given, fit in estimate.fits.items():
-            a, b = self._slopes(fit, rows)
-            regions.append(Region(given, fit.start, fit.share, a[0], b, fit.z))
-        rest = self._rest[:0] if self.model._of_peaks else self._rest
-        weights = estimate.times[rest] / estimate.times.sum(dtype=float)
-        return ConditionalLaw(
-            self._margins(estimate, rows), regions, self._on_laplace[rest], weights
-        )
+    def _law(self) -> RegionLaws:
+        return RegionLaws(self.model, self._estimate, self._quantity)
 
     def _position(self, given: Any) -> int:
         """The position of a variable that the model has been fitted given."""
@@ -128,13 +102,13 @@ class ConditionalFit(Results):
     def _predict(self, newdata: Any) -> pd.DataFrame:
         rows = self._rows(newdata)
         table: dict[str, Any] = {}
-        for margin in self._margins(self._estimate, rows):
+        for margin in self._law.margins_of(self._estimate, rows):
             table |= {
                 f"{margin.name}.scale": np.exp(margin.log_scale),
                 f"{margin.name}.shape": margin.shape,
             }
         for given, fit in self._estimate.fits.items():
-            a, b = self._slopes(fit, rows)
+            a, b = slopes(fit, rows)
             for j in fit.slopes:
                 owner = self.model._owner(j, given)
                 table |= {f"{owner}.a": a[:, j], f"{owner}.b": b[j]}
@@ -149,7 +123,7 @@ class ConditionalFit(Results):
         storms = model._storms
         if storms is None or storms.doubt or not storms.runs.length:
             return np.arange(self.nobs)
-        order, runs = model._exposure.clock.order, Runs(*storms.runs)
+        order, runs = model.exposure.clock.order, Runs(*storms.runs)
         passed = (model._upper > model._thresholds)[order][:, model._given]
         rows, opens = np.flatnonzero(passed.any(axis=1)), np.zeros(self.nobs, dtype=int)
         opens[rows[runs.opens(rows)][1:]] = 1
@@ -163,23 +137,53 @@ class ConditionalFit(Results):
         return units
 
     @property
-    def _in_step(self) -> dict[str, Any]:
-        return {"prepare": self._resampled_tails, "batch": int(np.clip(2e6 // self.nobs, 1, 50))}
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return pd.Series(self._estimate.values, dtype=float)
 
-    def _resampled_tails(self, rngs: list[np.random.Generator]) -> Iterator[tuple[Array, Any]]:
-        """How often each row comes in each resample, and that resample's margins."""
-        count = int(self._units.max()) + 1
-        drawn = (np.bincount(rng.integers(count, size=count), minlength=count) for rng in rngs)
-        times = [x[self._units] for x in drawn]
-        pairs = zip(self.model._columns, self._estimate.tails, strict=True)
-        tails = [column.refit(times, dict(self.fixed), like) for column, like in pairs]
-        return zip(times, zip(*tails, strict=True), strict=True)
+    def _values(self, estimate: Conditionals) -> Array:
+        return np.array(list(estimate.values.values()))
 
-    def _refit(self, sample: Any, /, **options: Any) -> Any:
-        times, tails = sample
-        if any(tail is None for tail in tails):
-            return None
-        found = self.model._estimate(times, self.fixed, self._estimate, list(tails))
+    def bootstrap(
+        self, nboot: int = 200, rng: Seed = 0, n_jobs: int | None = None, progress: bool = True
+    ) -> Bootstrap:
+        """Refit everything to resamples of the record, which keep each storm whole.
+
+        The seed is 0 by default, so that errors and intervals repeat.
+
+        Returns
+        -------
+        Bootstrap
+            With ``params``, ``bse``, ``conf_int()`` and ``failed``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.ConditionalExtremes(evm.datasets.load("wavesurge"), "wave").fit()
+        >>> res.bootstrap(20).params.shape
+        (20, 6)
+        """
+        return self._bootstrap(nboot, rng, n_jobs, progress)
+
+    @cached_property
+    def _storm_resampler(self) -> Resampler[Conditionals]:
+        size = int(np.clip(2e6 // self.nobs, 1, 50))
+        return Resampler(partial(of_units, self._units), self._refits, size, size, keep=True)
+
+    def _resampler(self, **scheme: Any) -> Resampler[Conditionals]:
+        return self._storm_resampler
+
+    def _refits(self, samples: Iterable[Array]) -> Iterator[Conditionals | None]:
+        times, pairs = list(samples), zip(self.model._columns, self._margin_fits, strict=True)
+        tails = zip(*(column.refit(times, like) for column, like in pairs), strict=True)
+        return (
+            attempt(self._refit, x, list(own))
+            for x, own in zip(times, tails, strict=True)
+            if all(own)
+        )
+
+    def _refit(self, times: Array, tails: list[Tail]) -> Conditionals | None:
+        found = self.model._estimate(times, self.fixed, tails, self._estimate)
         slopes = (slope for fit in found.fits.values() for slope in fit.slopes.values())
         # A shape on its bound is a short tail, which belongs in the interval.
         if any(x.failure for x in slopes) or any(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -23,7 +22,8 @@ from ...inference.rows import Rows
 from ...series import exposure, origin
 from ...series.exceedances import UNEVEN, is_uneven
 from ...series.storms import peak_mask
-from .dependence import LEAST_B, MOST_B, Pairs, Slope, predictors_of
+from .dependence import LEAST_B, MOST_B, Pairs, predictors_of
+from .estimate import Conditionals, Conditioned
 from .margins import Column, Tail, to_laplace
 from .results import ConditionalResults
 
@@ -31,27 +31,6 @@ MAX_DIM = 50
 _FEWEST = 10
 #: Rounding to steps of over this share of a tail's scale warns, unless it is allowed for.
 _COARSE = 0.25
-
-
-@dataclass(frozen=True)
-class Conditioned:
-    """The fit given one variable: its Laplace values ``x``, the others' slopes, and their ``z``."""
-
-    start: float
-    share: float
-    x: Array
-    slopes: dict[int, Slope]
-    z: Array
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The margins, the fit given each variable, the ``params``, and each row's count."""
-
-    tails: list[Tail]
-    fits: dict[int, Conditioned]
-    values: dict[str, float]
-    times: Array
 
 
 class ConditionalExtremes(StormModel):
@@ -125,7 +104,7 @@ class ConditionalExtremes(StormModel):
         #: Whether the rows that are fitted are the peaks of the given variable's storms.
         self._of_peaks = run is not None and given is not None
         infer = partial(exposure.of_rows, storms=self._of_peaks)
-        self._exposure = read_exposure(data, table, infer, per_year)
+        self.exposure = read_exposure(data, table, infer, per_year)
         self._read_storms(table, run)
         self._asked = margin_quantile, resolution
         self._place(0.9 if quantile is None and threshold is None else quantile, threshold)
@@ -162,9 +141,7 @@ class ConditionalExtremes(StormModel):
             if j in self._given:
                 self._rows[j] = passed
             if j in self._given and self._of_peaks:
-                self._rows[j] = fitted = peak_mask(
-                    self._exposure.storm_clock(), self.run, y, passed
-                )
+                self._rows[j] = fitted = peak_mask(self.exposure.storm_clock(), self.run, y, passed)
             count = min(fitted.sum(), self._rows.get(j, fitted).sum())
             if count < _FEWEST or not np.ptp(y[fitted]) or own[j] < y.min():
                 what = "storms" if self._of_peaks and j in self._rows else "values"
@@ -235,13 +212,12 @@ class ConditionalExtremes(StormModel):
         self,
         times: Array,
         fixed: Mapping[str, float],
-        like: Estimate | None = None,
-        tails: Any = None,
-    ) -> Estimate:
+        tails: list[Tail],
+        like: Conditionals | None = None,
+    ) -> Conditionals:
         """Fit the rows, each taken so many ``times``, with the smoothing of ``like``."""
         names, design = self.data.names, self._designs[-1]
         values: dict[str, float] = {}
-        tails = tails or [x.fit(times, dict(fixed), None) for x in self._columns]
         for tail in tails:
             values |= tail.values
         fits = {}
@@ -275,7 +251,7 @@ class ConditionalExtremes(StormModel):
             passed = times @ (self._upper[:, given] > self._thresholds[given])
             start = -np.log(2 * min(passed / times.sum(), 0.499))
             fits[given] = Conditioned(float(start), len(rows) / passed, x, slopes, z)
-        return Estimate(tails, fits, values, times)
+        return Conditionals(tails, fits, values, times)
 
     def _with_values(self, endog: Array) -> ConditionalExtremes:
         """The same model of other values, with its thresholds at the same quantiles."""
@@ -309,7 +285,8 @@ class ConditionalExtremes(StormModel):
         """
         ones, held = np.ones(self.data.nobs, dtype=np.int64), dict(fixed or {})
         if held:
-            known = list(self._estimate(ones, {}).values)
+            free = [Tail.of(x.sample(ones).fit()) for x in self._columns]
+            known = list(self._estimate(ones, {}, free).values)
             if "shape" in held and (shapes := [x for x in known if x.endswith(".shape")]):
                 held = dict.fromkeys(shapes, held.pop("shape")) | held
             ranges = {
@@ -326,6 +303,8 @@ class ConditionalExtremes(StormModel):
                 low, high = ranges.get(name.rpartition(".")[2], (-np.inf, np.inf))
                 check_between(f"fixed[{name!r}]", value, low - 1e-12 * abs(low), high + 1e-12)
         with Passes(progress):
-            res = ConditionalResults(self, self._estimate(ones, held), held)
+            margins = [x.sample(ones).fit(held) for x in self._columns]
+            estimate = self._estimate(ones, held, list(map(Tail.of, margins)))
+            res = ConditionalResults(self, estimate, held, margins)
         res._check_residuals()
         return res

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array
-from ...dependence.joint_law import Event, JointLaw
-from ...distributions.links import LOGIT
+from ... import plots
+from ..._typing import Array, Figure
+from ...dependence.joint_law import Event
+from ...distributions import rounding
 from ...distributions.margins import Margin
 from ...errors import DataError, check_count, listing, warn
+from ...estimators.refits import anderson_darling
 from ...formula.containers import as_frame
 from ...inference.rows import Rows
-from ...inference.uncertainty import Quantity
-from ...results.joint import JointEvents, over_a_year
-from ...results.levels import Levels, MarginalLevels
-from ...results.storm_counts import StormCount
+from ...inference.uncertainty.workers import working
+from ...laws.storm_counts import StormCount
+from ...resampling.replicates import Resampler, one_by_one
+from ...resampling.schemes import of_model
+from ...results.levels import Levels
+from ...results.probability_plots import Part
 from ...results.summary import coefficient_table
-from ..gpd import margin_fit
+from ..gpd import own_gpd
+from . import diagnostics
 from .answers import ConditionalAnswers
-from .diagnostics import ConditionalDiagnostics
 from .law import AtLeast
+from .margins import from_laplace
 
 
-class ConditionalResults(ConditionalAnswers, ConditionalDiagnostics, JointEvents, MarginalLevels):
+class ConditionalResults(ConditionalAnswers):
     """The results of :class:`ConditionalExtremes`.
 
     ``params`` holds each margin's GPD, and each other variable's ``a`` and ``b``. Without ``given``
@@ -37,10 +42,10 @@ class ConditionalResults(ConditionalAnswers, ConditionalDiagnostics, JointEvents
     the event happens.
     """
 
-    _event_method = "bootstrap"
+    _event_method, _qq_scale = "bootstrap", "exponential residual"
 
     def _check_residuals(self) -> None:
-        if self.converged and (names := self._dependence_doubts()):
+        if self.converged and (names := diagnostics.dependent_residuals(self._law, self._units)):
             self._caveat(
                 f"The residuals of {listing(names)} still follow the given variable, so the model "
                 "does not hold from this threshold. Choose a more extreme one: see plot_stability."
@@ -48,10 +53,7 @@ class ConditionalResults(ConditionalAnswers, ConditionalDiagnostics, JointEvents
 
     def _univariate(self, j: int) -> Levels:
         column = self.model._columns[j]
-        return margin_fit(self, j, column.sign, column.sign * column.threshold)
-
-    def _law(self, rows: Rows) -> JointLaw:
-        return self._law_of(self._estimate, rows)
+        return own_gpd(self.model, j, column.sign, column.sign * column.threshold, self.fixed)
 
     @property
     def _is_grouped(self) -> bool:
@@ -71,16 +73,6 @@ class ConditionalResults(ConditionalAnswers, ConditionalDiagnostics, JointEvents
                     else as_frame(points).assign(**absent)
                 )
         return super()._at_points(points, newdata)
-
-    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
-        single = replace(event, per_year=None, index=None)
-        apart = [[i] for i in range(len(points))] if self._covariates else [slice(None)]
-
-        def chances(estimate: Any) -> Array:
-            laws = ((self._law_of(estimate, rows.take(at)), points[at]) for at in apart)
-            return np.concatenate([law.chance(single, law.hazards(own)) for law, own in laws])
-
-        return over_a_year(self._quantity(chances, LOGIT), event)
 
     def _yearly(self, event: Any, extremal_index: Any = None) -> Event:
         size = len(self._signs)
@@ -141,6 +133,163 @@ class ConditionalResults(ConditionalAnswers, ConditionalDiagnostics, JointEvents
         event = AtLeast(None if count < size else (True,) * size, count=count)
         return self._answer(event, points, newdata, alpha, method, options)
 
+    # Checks
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """Z at the fitted rows. Without ``given``, NaN is where the given one does not pass."""
+        return diagnostics.residuals(self._law)
+
+    def _parts(self) -> dict[str, Part]:
+        return diagnostics.parts(self._law, self._rows())
+
+    def _misfit(self) -> float:
+        return sum(anderson_darling(part.values) for part in self._parts().values())
+
+    def _misfits(self) -> tuple[float, Resampler[float]]:
+        draw = partial(of_model, partial(self._simulate, self._rows(), 1))
+        return self._misfit(), Resampler(draw, one_by_one(self._null_misfit))
+
+    @cached_property
+    def _grids(self) -> list[rounding.Grid | None]:
+        return [
+            rounding.tail_grid(x.name, x.values[x.values > x.threshold], x.threshold)
+            for x in self.model._columns
+        ]
+
+    def _null_misfit(self, own: Array) -> float | None:
+        model, like = self.model, self._estimate
+        for j, (sign, grid) in enumerate(zip(self._signs, self._grids, strict=True)):
+            if grid:
+                own[:, j] = sign * grid.nearest(sign * own[:, j])
+        other = model._with_values(own)
+        pairs = zip(other._columns, self._margin_fits, strict=True)
+        tails = [column.refit([like.times], fit)[0] for column, fit in pairs]
+        if not all(tails):
+            return None
+        found = type(self)(
+            other, other._estimate(like.times, self.fixed, tails, like), self.fixed, []
+        )
+        return found._misfit() if found.converged else None
+
+    def _pair(self, response: Any, given: Any) -> tuple[int, int]:
+        model = self.model
+        i = self._position(0 if given is None and model.given is None else given)
+        j = (
+            next(iter(self._estimate.fits[i].slopes))
+            if response is None
+            else model.data.position(response)
+        )
+        if i == j:
+            raise DataError(
+                f"{model.data.names[j]!r} is the given variable. Choose another response."
+            )
+        return i, j
+
+    def plot_residuals(self, response: Any = None, given: Any = None, ax: Any = None) -> Figure:
+        """Draw one variable's Z against the given one's quantile, with running quartiles.
+
+        They should be level. A slope or a funnel calls for a more extreme threshold.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.ConditionalExtremes(evm.datasets.load("wavesurge"), "wave").fit()
+        >>> figure = res.plot_residuals("surge")
+        """
+        (i, j), names = self._pair(response, given), self.model.data.names
+        fit = self._estimate.fits[i]
+        return plots.conditional.plot_residuals(
+            np.exp(-from_laplace(fit.x)), fit.z[:, j], names[i], names[j], ax
+        )
+
+    def plot_conditional(
+        self, response: Any = None, given: Any = None, newdata: Any = None, ax: Any = None
+    ) -> Figure:
+        """Draw the data, with the fitted quantiles of one variable at each level of the given one.
+
+        The simulated points start near the record's most extreme value. With covariates and no
+        ``newdata``, it is the middle row's fit.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.ConditionalExtremes(evm.datasets.load("wavesurge"), "wave").fit()
+        >>> figure = res.plot_conditional("surge")
+        """
+        pair, middle = self._pair(response, given), [self.nobs // 2]
+        row = (
+            self._rows().take(middle) if newdata is None else self._single_row(newdata, "The plot")
+        )
+        return diagnostics.plot_conditional(self._law, *pair, row, ax)
+
+    def stability(
+        self,
+        quantiles: Any = None,
+        name: str | None = None,
+        alpha: float = 0.05,
+        *,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Refit at other thresholds. Above a sound one, ``a`` and ``b`` stay within their limits.
+
+        Parameters
+        ----------
+        quantiles : list of float, optional
+            By default eight, from 0.6 until 25 rows or storms are left.
+        name : str, optional
+            One of ``params``. By default, every constant ``a`` and ``b``.
+        alpha : float
+            The intervals come from the fewest resamples that allow it, and so are rough.
+        n_jobs, progress
+            As for :meth:`bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            ``param``, ``quantile``, ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.ConditionalExtremes(evm.datasets.load("wavesurge"), "wave").fit()
+        >>> res.stability([0.7, 0.9], "surge.a")["estimate"].round(1).tolist()
+        [0.6, 0.6]
+        """
+        with working(n_jobs, progress):
+            return diagnostics.stability(self._law, self.fixed, quantiles, name, alpha)
+
+    def plot_stability(
+        self,
+        quantiles: Any = None,
+        name: str | None = None,
+        alpha: float = 0.05,
+        ax: Any = None,
+        **workers: Any,
+    ) -> Figure:
+        """Draw :meth:`stability`, with a panel for each of the first twelve parameters.
+
+        Examples
+        --------
+        >>> import evmodels as evm
+        >>> res = evm.ConditionalExtremes(evm.datasets.load("wavesurge"), "wave").fit()
+        >>> figure = res.plot_stability([0.7, 0.8])
+        """
+        tables = list(
+            self.stability(quantiles, name, alpha, **workers).groupby("param", sort=False)
+        )[:12]
+        drawers = [partial(plots.conditional.plot_stability, x, str(key)) for key, x in tables]
+        return drawers[0](ax=ax) if len(drawers) == 1 else plots.common.panels(drawers, ax)
+
+    def _panels(self) -> list[Callable[..., Any]]:
+        parts = [
+            partial(plot, part)
+            for plot in (self.plot_pp, self.plot_qq)
+            for part in ("margins", "joint")
+        ]
+        return [self.plot_conditional, *parts[:2], self.plot_residuals, *parts[2:]]
+
     # The summary
 
     def _facts(self) -> list[tuple[str, Any]]:
@@ -178,7 +327,7 @@ class ConditionalResults(ConditionalAnswers, ConditionalDiagnostics, JointEvents
         ]
 
     def _fitted_tails(self) -> list[Margin]:
-        return self._margins(self._estimate, self._rows() if self._covariates else self._one_row())
+        return self._law.margins(self._rows() if self._covariates else self._one_row())
 
     def _remarks(self) -> list[str]:
         model, units = self.model, "storms" if self._units.max() + 1 < self.nobs else "rows"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from ...errors import (
     check_choice,
     listing,
 )
+from ...estimators.refits import anderson_darling
 from ...inference.batch import Status
 from ...inference.uncertainty import Uncertainty
+from ...resampling.replicates import Resampler, one_by_one
+from ...resampling.schemes import of_units
 from ...results.records import Bootstrap
-from ...results.refits import anderson_darling
 from ...results.resampled import Resampled
 
 #: Anderson-Darling statistics that a fitted tail passes about once in 200, and in 20,000.
@@ -39,6 +41,7 @@ class DirectionFits(Resampled):
         super().__init__(model)
         self._estimate, self._peaks, self._excess = tails, rows, excess
         self._threshold, self._penalty = threshold, penalty
+        self._resamplers: dict[int, Resampler[Any]] = {}
         table = self.directions
         if (failed := np.isin(tails.status, [Status.BOUND, Status.NOT_CONVERGED])).any():
             self._flag(
@@ -58,7 +61,7 @@ class DirectionFits(Resampled):
         passed[
             model._clock.order[rows[: len(model.names)][np.isfinite(excess[: len(model.names)])]]
         ] = True
-        for doubt in (*model._exposure.doubts, *model._exposure.seasonal_doubts(passed)):
+        for doubt in (*model.exposure.doubts, *model.exposure.seasonal_doubts(passed)):
             self._caveat(doubt, DataWarning)
 
     @cached_property
@@ -115,13 +118,24 @@ class DirectionFits(Resampled):
             raise DataError("The record has under three years. Use block='storm'.")
         return round(model._years)
 
-    def _refit(self, rng: np.random.Generator, block: str | None = None) -> Any:  # type: ignore[override]
-        count, model = self._blocks(block), self.model
-        times = rng.multinomial(count, np.full(count, 1 / count))[
-            self._peaks * count // model.data.nobs
-        ]
-        tails = model._tails(self._threshold, self._excess, self._penalty, times)
+    def _refit(self, times: Array) -> Any:
+        parts = self._peaks * len(times) // self.model.data.nobs
+        tails = self.model._tails(self._threshold, self._excess, self._penalty, times[parts])
         return None if (tails.status == Status.NOT_CONVERGED).any() else tails
+
+    def _resampler(self, block: str | None = None, **scheme: Any) -> Resampler[Any]:
+        if (count := self._blocks(block)) not in self._resamplers:
+            draw = partial(of_units, np.arange(count))
+            self._resamplers[count] = Resampler(draw, one_by_one(self._refit), keep=True)
+        return self._resamplers[count]
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return pd.Series(self._estimate.values, dtype=float)
+
+    def _values(self, estimate: Any) -> Array:
+        return np.array(list(estimate.values.values()))
 
     def bootstrap(
         self,
@@ -143,9 +157,7 @@ class DirectionFits(Resampled):
         >>> res.bootstrap(20).params.shape
         (20, 120)
         """
-        self._recall_failure()
-        values = self._resample(nboot, rng, n_jobs, progress, block=block)
-        return Bootstrap(self._params_of(values), nboot - len(values), values)
+        return self._bootstrap(nboot, rng, n_jobs, progress, block=block)
 
     def _uncertainty(self, alpha: float, method: str, options: dict[str, Any]) -> Uncertainty:
         how = super()._uncertainty(alpha, method, options)

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..._typing import Array
 from ...base.model import Model
-from ...base.univariate import ShapePenalty
 from ...base.yearly import read_exposure, table_of
 from ...distributions import gpd, kernels
 from ...errors import DataError, check_count, listing
 from ...formula import FormulaInput, parsing, prepare
 from ...inference import batch
 from ...inference.uncertainty.workers import each, working
+from ...likelihood.penalty import ShapePenalty
 from ...series import exposure
 from ...series.clustering import Storms
 from ...series.storms import Runs
@@ -116,12 +116,12 @@ class EnvironmentalContour(Model):
             self._transform = Transform(endog, data.kept)
         self.run, self.positive = run, bool(positive)
         infer = partial(exposure.of_rows, storms=True)
-        self._exposure = read_exposure(data, table_of(endog), infer, per_year, years)
-        if self._exposure.extremes:
+        self.exposure = read_exposure(data, table_of(endog), infer, per_year, years)
+        if self.exposure.extremes:
             raise DataError(
                 "A contour needs the whole record, as each direction has its own storms."
             )
-        self._clock = clock = self._exposure.storm_clock()
+        self._clock = clock = self.exposure.storm_clock()
         self._years = data.nobs / self._rows_a_year()
         dim, values = len(data.names), data.endog[clock.order]
         self._centre, self._unit = values.mean(axis=0), values.std(axis=0)

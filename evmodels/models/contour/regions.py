@@ -21,16 +21,14 @@ from ...errors import (
 from ...formula.functions import read_function
 from ...formula.keywords import check_level
 from ...results.joint import MAX_CONTOURS
-from ...results.resampled import Resampled
 from ...series.recurrence import Recurrence
+from .directions import DirectionFits
 from .geometry import Polytope, subdivided
 from .transforms import kept_positive
 
 
-class Regions(Resampled):
+class Regions(DirectionFits):
     """The region that lies within every direction's level."""
-
-    model: Any
 
     def _hazards(self, periods: Any, recurrence: str) -> tuple[Array, Array]:
         rule, rates = Recurrence.of(recurrence), self._estimate.rate

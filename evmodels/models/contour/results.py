@@ -17,12 +17,12 @@ from ...errors import (
     listing,
 )
 from ...inference.rows import Rows
-from ...results.probability_plots import Part, ProbabilityPlots
-from .directions import DirectionFits
+from ...resampling.replicates import Resampler
+from ...results.probability_plots import Part
 from .regions import Regions
 
 
-class ContourResults(DirectionFits, Regions, ProbabilityPlots):
+class ContourResults(Regions):
     """The results of :class:`EnvironmentalContour`.
 
     ``params`` holds each direction's ``rate``, ``scale`` and ``shape``; ``directions`` shows more.
@@ -70,7 +70,7 @@ class ContourResults(DirectionFits, Regions, ProbabilityPlots):
     def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
         raise DataError("A contour is no joint distribution. To simulate, use ConditionalExtremes.")
 
-    def _misfit(self) -> float:
+    def _misfits(self) -> tuple[float, Resampler[float]]:
         raise DataError(
             "A contour has a fit for each direction: see .directions and exceedances()."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ...base.storms import StormModel
 from .distance import Distance, exceedance_table
-from .margin_fit import MarginFit
+from .margins import FactorMargin
 
 
 class FactorModel(StormModel):
@@ -33,6 +33,6 @@ class FactorModel(StormModel):
     def _table(self, values: Array) -> Array:
         return exceedance_table(values, self._distance.p)
 
-    def _margins(self, values: Array) -> list[MarginFit]:
+    def _margins(self, values: Array) -> list[FactorMargin]:
         pairs, sign = zip(values.T, self.data.names, self._grids, strict=True), self._sign
-        return [MarginFit(y, self.margins, name, sign, self.quantile, g) for y, name, g in pairs]
+        return [FactorMargin(y, self.margins, name, sign, self.quantile, g) for y, name, g in pairs]

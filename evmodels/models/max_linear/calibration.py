@@ -13,7 +13,7 @@ import numpy as np
 from ..._typing import Array
 from ...distributions import gev
 from ...distributions.margins import ParetoTail
-from .margin_fit import MarginFit
+from .margins import FactorMargin
 
 #: With more values in its fit than this, a margin's bootstrap needs no correction.
 ENOUGH = 3000
@@ -21,7 +21,7 @@ _DRAWS, _FREEDOM = 2000, 4
 
 
 @np.errstate(all="ignore")
-def plausible(margin: MarginFit, nobs: int, rng: np.random.Generator) -> Array | None:
+def plausible(margin: FactorMargin, nobs: int, rng: np.random.Generator) -> Array | None:
     """Draw a margin's parameters in proportion to their likelihood; None if that is not needed.
 
     The rows are the location (or the chance of passing the threshold), log scale and shape. The
@@ -56,7 +56,9 @@ def plausible(margin: MarginFit, nobs: int, rng: np.random.Generator) -> Array |
 
 
 @np.errstate(all="ignore")
-def calibrated(margin: MarginFit, draws: Array | None, levels: Array, replicates: Array) -> Array:
+def calibrated(
+    margin: FactorMargin, draws: Array | None, levels: Array, replicates: Array
+) -> Array:
     """Give a bootstrap's values of ``-log F`` at each level the spread of the likelihood's draws.
 
     ``replicates`` has a row for each resample and a column for each level.
@@ -66,7 +68,7 @@ def calibrated(margin: MarginFit, draws: Array | None, levels: Array, replicates
     out, count = replicates.copy(), len(replicates)
     for i in np.flatnonzero(margin.needs_fit(levels)):
         if margin.kind == "gev":
-            x = gev.hazard(levels[i], *draws)
+            x = gev.exponent(levels[i], *draws)
         else:
             x = ParetoTail("", 1, margin.coef[0], np.log(draws[0]), *draws[1:]).hazard(levels[i])
         picks = np.arange(1, count + 1) * len(x) // (count + 1)

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..._typing import Array
-from ...dependence.factors.algebra import flip
 from ...dependence.factors.inverted import InvertedMaxLinear, MaxLinearMixture
 from ...dependence.factors.max_linear import MaxLinear
+from ...distributions.kernels import flip
 
 Law = MaxLinear | InvertedMaxLinear | MaxLinearMixture
 

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array, Seed
+from ..._typing import Array
 from ...dependence.base import MEASURES, PAIR_MEASURES
 from ...dependence.factors.inverted import InvertedMaxLinear, MaxLinearMixture
 from ...dependence.factors.max_linear import MaxLinear
-from ...distributions.links import IDENTITY, Link
 from ...errors import listing
 from ...inference.uncertainty import Quantity
-from ...inference.uncertainty.bootstrap import replicate
-from ...results.base import Results
+from ...resampling.replicates import Resampler, one_by_one
+from ...resampling.schemes import of_model, of_units
+from ...results.resampled import Resampled
 from . import search
 from .base import FactorModel
 from .distance import Law, dense_ranks, table_of_ranks
-from .margin_fit import MarginFit
+from .margins import FactorMargin
 
 
 class Refit(NamedTuple):
@@ -32,11 +31,14 @@ class Refit(NamedTuple):
     point: Array
 
 
-class MaxLinearEstimates(Results):
+def _seeds(count: int, rng: np.random.Generator) -> list[int]:
+    return rng.integers(2**63, size=count).tolist()
+
+
+class MaxLinearEstimates(Resampled):
     """The coefficients of a max-linear fit, with their uncertainty."""
 
     model: FactorModel
-    _parameter_method, _convention = "bootstrap", "weibull"
 
     def __init__(
         self, model: FactorModel, table: Array, found: list[search.Minimum], options: dict[str, Any]
@@ -51,7 +53,7 @@ class MaxLinearEstimates(Results):
             [f"{part}{k + 1}" for k in range(size)]
             for part, size in zip(self._kinds, model.factors, strict=True)
         ]
-        self._kept: list[Refit] | None = None
+        self._estimate = Refit(0, self._best.point)
         self._diagnose(found)
 
     def _diagnose(self, found: list[search.Minimum]) -> None:
@@ -132,10 +134,11 @@ class MaxLinearEstimates(Results):
     # The bootstrap
 
     def _drawn(self, seed: int) -> Array:
-        return np.random.default_rng(seed).integers(self.nobs, size=self.nobs)
+        """How often each row comes."""
+        return next(of_units(np.arange(self.nobs), 1, np.random.default_rng(seed)))
 
     def _resampled(self, seed: int) -> Array:
-        return self.model._sorted.take(self._drawn(seed), axis=0)
+        return self.model._sorted.repeat(self._drawn(seed), axis=0)
 
     @cached_property
     def _ranks(self) -> Array:
@@ -151,66 +154,42 @@ class MaxLinearEstimates(Results):
         found = (search.descend(distance, table, x, tolerance=tolerance) for x in self._starts)
         return min((m for m in found if m.converged), key=lambda m: m.value, default=None)
 
-    def _refit(self, rng: np.random.Generator) -> Refit | None:
-        seed = int(rng.integers(2**63))
-        times = np.bincount(self._drawn(seed), minlength=self.nobs).astype(float)
+    def _refit(self, seed: int) -> Refit | None:
+        times = self._drawn(seed).astype(float)
         best = self._descend(table_of_ranks(self._ranks, self.model._distance.p, times))
         return None if best is None else Refit(seed, best.point)
 
-    def _refits(self, **options: Any) -> list[Refit]:
-        """The refits for a bootstrap's options; by default the fit's own, which are kept."""
-        if options and options != self._options:
-            return replicate(self._refit, **options)
-        if self._kept is None:
-            self._kept = replicate(self._refit, **self._options)
-        return self._kept
+    @cached_property
+    def _row_resampler(self) -> Resampler[Refit]:
+        return Resampler(_seeds, one_by_one(self._refit), keep=True)
 
-    def _resample(self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
-        refits = self._refits(nboot=nboot, rng=rng, n_jobs=n_jobs, progress=progress)
-        return np.array([refit.point for refit in refits])
+    def _resampler(self, **scheme: Any) -> Resampler[Refit]:
+        return self._row_resampler
+
+    def _values(self, estimate: Refit) -> Array:
+        return estimate.point
 
     @property
     def _draw_options(self) -> dict[str, Any]:
         return self._options
 
-    def _bootstrapped(
-        self, estimate: Array, draws: Callable[..., Array], link: Link = IDENTITY
-    ) -> Quantity:
-        """A quantity whose standard error is that of the fit's own resamples."""
-        return Quantity(
-            estimate,
-            lambda: draws(**self._options).std(axis=0, ddof=1),
-            lambda how: how.sample(draws),
-            link=link,
-        )
-
     def _parameter(self, name: str) -> Quantity:
-        at = [self.params.index.get_loc(name)]
-        quantity = self._bootstrapped(self._best.point[at], lambda **k: self._resample(**k)[:, at])
-        quantity = replace(quantity, replicates=lambda how: how.sample(self._resample)[:, at])
-        return quantity.mapped(lambda band: np.clip(band, 0, 1))
+        return super()._parameter(name).mapped(lambda band: np.clip(band, 0, 1))
 
     @cached_property
-    def _fitted_margins(self) -> list[MarginFit]:
+    def _fitted_margins(self) -> list[FactorMargin]:
         return self.model._margins(self.model._sorted)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the bootstrap covariance of ``params``. Their sums are fixed: it is singular."""
-        return self._params_of(self._resample(**self._options)).cov()
-
-    @property
-    def bse(self) -> pd.Series:
-        """The bootstrap standard errors."""
-        return self._params_of(self._resample(**self._options)).std()
+        return super().cov_params()
 
     def _of_law(self, statistic: Callable[[Law], dict[str, float]], alpha: float) -> pd.DataFrame:
-        def draws(**options: Any) -> Array:
-            laws = map(self.model._distance.law, self._resample(**options))
-            return np.array([list(statistic(law).values()) for law in laws])
+        def values(refit: Refit) -> list[float]:
+            return list(statistic(self.model._distance.law(refit.point)).values())
 
-        estimate = pd.Series(statistic(self.dependence))
-        how = self._uncertainty(alpha, "bootstrap", {})
-        return how.table(self._bootstrapped(estimate.to_numpy(), draws), estimate.index)
+        names = pd.Index(list(statistic(self.dependence)))
+        return self._how(alpha, None, {}).table(self._quantity(values), names)
 
     def measures(self, alpha: float = 0.05, quantiles: Any = (0.9, 0.99)) -> pd.DataFrame:
         """Return the fitted dependence measures: ``estimate``, ``lower`` and ``upper``.
@@ -242,12 +221,12 @@ class MaxLinearEstimates(Results):
             f"about {noise:.3g} at most. Try more factors, another kind or a higher quantile."
         )
 
-    def _misfit(self) -> float:
-        return self.distance
+    def _misfits(self) -> tuple[float, Resampler[float]]:
+        draw = partial(of_model, partial(self.model._distance.law(self._best.point).rvs, self.nobs))
+        return self.distance, Resampler(draw, one_by_one(self._null_misfit))
 
-    def _null_misfit(self, rng: np.random.Generator) -> float | None:
+    def _null_misfit(self, draws: Array) -> float | None:
         """The distance of a refit to a sample from the model, with the data's own ties."""
-        draws = self.model._distance.law(self._best.point).rvs(self.nobs, rng)
         ranks = np.empty_like(self._ranks)
         np.put_along_axis(ranks, np.argsort(draws.T), self._rising_ranks, axis=1)
         best = self._descend(table_of_ranks(ranks, self.model._distance.p))

@@ -15,11 +15,11 @@ from ...errors import DataError, check_choice, check_count, listing
 from ...formula import prepare
 from ...formula.keywords import read_quantile, sign_of
 from ...inference.passes import Passes
-from ...inference.uncertainty.bootstrap import MAX_REPLICATES, generator
+from ...inference.seeds import MAX_REPLICATES, generator
 from ...series import exposure
 from .base import FactorModel
 from .distance import Distance
-from .margin_fit import KINDS, pareto_threshold
+from .margins import KINDS, pareto_threshold
 from .results import MaxLinearResults
 from .search import search
 
@@ -108,7 +108,7 @@ class MaxLinear(FactorModel):
         self._sign = sign_of(self.extreme)
         self.quantile = 0.0 if quantile is None else read_quantile(quantile, self._sign)
         find = exposure.of_blocks if margins == "gev" else exposure.of_rows
-        self._exposure = read_exposure(data, table_of(endog), find, per_year)
+        self.exposure = read_exposure(data, table_of(endog), find, per_year)
         self.nfree = sum(2 * (size - 1) for size in self.factors) + (kind == "mixture")
         rows, needed = data.nobs * (1 - self.quantile), max(10, 2 * self.nfree)
         if rows < needed - 1e-9:

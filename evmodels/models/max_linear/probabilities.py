@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..._typing import Array, Number
 from ...dependence.joint_law import Event, Hazards, JointLaw
@@ -15,15 +16,11 @@ from ...errors import DataError, ExtrapolationWarning, warn
 from ...inference.batch import Status
 from ...inference.rows import Rows
 from ...inference.uncertainty import Quantity
-from ...inference.uncertainty.bootstrap import report_failures
-from ...results.joint import JointEvents, over_a_year
-from ...results.levels import Levels
-from ..gev import GEV, GEVM
-from ..gpd import margin_fit
+from ...laws.fitted import FittedLaw, over_a_year
+from ...resampling.replicates import report_failures
 from .calibration import calibrated, plausible
 from .distance import Law
-from .estimates import MaxLinearEstimates, Refit
-from .margin_fit import MarginFit
+from .margins import FactorMargin
 
 
 class FactorJointLaw(JointLaw):
@@ -31,7 +28,7 @@ class FactorJointLaw(JointLaw):
 
     outside = "is short of the quantile beyond which the dependence was fitted"
 
-    def __init__(self, fits: list[MarginFit], law: Law, quantile: float) -> None:
+    def __init__(self, fits: list[FactorMargin], law: Law, quantile: float) -> None:
         super().__init__([fit.margin for fit in fits])
         self.fits, self.law, self.quantile = fits, law, quantile
 
@@ -66,66 +63,51 @@ class FactorJointLaw(JointLaw):
         return np.exp(-x).min(axis=1) >= self.quantile
 
 
-class MaxLinearProbabilities(MaxLinearEstimates, JointEvents):
-    """The part of a max-linear fit's results that uses its margins."""
+@dataclass(frozen=True, eq=False)
+class FactorFittedLaw(FittedLaw):
+    """A fit's law, and those of the refits that some ``options`` give."""
 
-    _event_method = "bootstrap"
+    fitted: FactorJointLaw
+    refitted: Callable[..., list[FactorJointLaw]]
+    options: dict[str, Any]
+    nobs: int
+    #: The warning for a model that is far from the data.
+    poor_fit: str
 
-    @property
-    def _signs(self) -> list[float]:
-        return [self.model._sign] * 2
+    def joint(self, rows: Rows) -> JointLaw:
+        if self.poor_fit:
+            warn(self.poor_fit)
+        return self.fitted
 
-    def _univariate(self, j: int) -> Levels:
-        model, data = self.model, self.model.data
-        column, per_year = pd.Series(data.endog[:, j], name=data.names[j]), model._rows_a_year()
-        if model.margins == "gev":
-            return (GEV if model.extreme == "max" else GEVM)(column, per_year=per_year).fit()
-        if model.margins != "gpd":
-            raise DataError(
-                f"margins={model.margins!r} fits no tail to give levels. Use 'gpd' or 'gev'."
-            )
-        return margin_fit(self, j, model._sign, model._sign * self._fitted_margins[j].coef[0])
-
-    @cached_property
-    def _fitted_law(self) -> FactorJointLaw:
-        return FactorJointLaw(self._fitted_margins, self.dependence, self.model.quantile)
-
-    @cached_property
-    def _fading(self) -> str:
-        lasts = self.model.kind == "transformed" or self.params.get("weight") == 1
-        return self.model._fading("LogisticRamosLedford, or kind='inverted'") if lasts else ""
-
-    def _law(self, rows: Rows) -> JointLaw:
-        if self._poor_fit:
-            warn(self._poor_fit)
-        return self._fitted_law
-
-    def _chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
-        law, single = self._fitted_law, Event(event.passed, event.given)
+    def chance(self, event: Event, points: Array, rows: Rows) -> Quantity:
+        law, single = self.fitted, Event(event.passed, event.given)
         estimate = law.chance(single, law.hazards(points))
-        quantity = self._bootstrapped(estimate, partial(self._draws, single, points), LOGIT)
+        draws = partial(self._draws, single, points)
+        quantity = Quantity(
+            estimate,
+            lambda: draws(**self.options).std(axis=0, ddof=1),
+            lambda how: how.sample(draws),
+            link=LOGIT,
+        )
         return over_a_year(quantity, event)
 
-    def _refitted_law(self, refit: Refit) -> FactorJointLaw:
-        margins = self.model._margins(self._resampled(refit.seed))
-        for margin in margins:
-            margin.fitted = np.empty(0)  # or memory would grow as rows times resamples
-        return FactorJointLaw(margins, self.model._distance.law(refit.point), self.model.quantile)
+    def draw(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
+        return self.fitted.levels(1 / self.fitted.law.rvs(count * len(rows), rng))
 
     @cached_property
-    def _kept_laws(self) -> list[FactorJointLaw]:
-        return list(map(self._refitted_law, self._refits()))
+    def _kept(self) -> list[FactorJointLaw]:
+        return self.refitted(**self.options)
 
     @cached_property
     def _plausible(self) -> list[Array | None]:
-        rng = np.random.default_rng(self._options["rng"])
-        return [plausible(margin, self.nobs, rng) for margin in self._fitted_margins]
+        rng = np.random.default_rng(self.options["rng"])
+        return [plausible(margin, self.nobs, rng) for margin in self.fitted.fits]
 
     def _draws(self, event: Event, points: Array, **options: Any) -> Array:
         """An event's probabilities in each resample that has them."""
-        own = options == self._options
-        laws = self._kept_laws if own else list(map(self._refitted_law, self._refits(**options)))
-        fits, levels = self._fitted_margins, self._signs[0] * points.T
+        own = options == self.options
+        laws = self._kept if own else self.refitted(**options)
+        fits, levels = self.fitted.fits, self.fitted.margins[0].sign * points.T
         needed = [j for j in (0, 1) if fits[j].needs_fit(levels[j]).any()]
         # A shape on its bound is a short tail, which belongs in the interval.
         usable = [law for law in laws if all(law.fits[j].status <= Status.BOUND for j in needed)]
@@ -137,6 +119,3 @@ class MaxLinearProbabilities(MaxLinearEstimates, JointEvents):
         draws = [draw for draw in draws if not np.isnan(draw).any()]
         report_failures(len(laws) - len(draws), len(laws))
         return np.array(draws)
-
-    def _simulate(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
-        return self._fitted_law.levels(1 / self.dependence.rvs(nsim * len(rows), rng))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,20 +13,24 @@ from scipy import stats
 from ... import plots
 from ..._typing import Array, Figure
 from ...dependence.drawing import plot_pickands
-from ...dependence.factors.algebra import flip
 from ...dependence.factors.inverted import InvertedMaxLinear
 from ...dependence.factors.max_linear import MaxLinear
 from ...dependence.nonparametric.pickands import Empirical
+from ...distributions.kernels import flip
 from ...distributions.margins import Margin
 from ...errors import DataError
-from ...results.levels import MarginalLevels
-from ...results.probability_plots import Part, ProbabilityPlots
+from ...laws.fitted import FittedLaw
+from ...results.joint import JointEvents
+from ...results.levels import Levels
+from ...results.probability_plots import Part
 from ...results.summary import coefficient_table
 from ...series.exceedances import cluster_notes
+from ..gev import GEV, GEVM
+from ..gpd import own_gpd
 from . import diagnostics
 from .distance import exceedance_table
-from .estimates import law_measures
-from .probabilities import MaxLinearProbabilities
+from .estimates import MaxLinearEstimates, Refit, law_measures
+from .probabilities import FactorFittedLaw, FactorJointLaw
 
 _ASSUMED = {
     "transformed": "The transformed model takes any dependence to last however extreme the "
@@ -36,7 +40,7 @@ _ASSUMED = {
 }
 
 
-class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots):
+class MaxLinearResults(MaxLinearEstimates, JointEvents):
     """The results of :class:`~evmodels.MaxLinear`.
 
     Intervals come from the resamples that ``fit`` was told to make, unless they are given other
@@ -55,6 +59,44 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
     """
 
     _qq_scale = "exponential residual"
+
+    _event_method = "bootstrap"
+
+    # Levels and probabilities
+
+    @property
+    def _signs(self) -> list[float]:
+        return [self.model._sign] * 2
+
+    def _univariate(self, j: int) -> Levels:
+        model, data = self.model, self.model.data
+        column, per_year = pd.Series(data.endog[:, j], name=data.names[j]), model._rows_a_year()
+        if model.margins == "gev":
+            return (GEV if model.extreme == "max" else GEVM)(column, per_year=per_year).fit()
+        if model.margins != "gpd":
+            raise DataError(
+                f"margins={model.margins!r} fits no tail to give levels. Use 'gpd' or 'gev'."
+            )
+        return own_gpd(model, j, model._sign, model._sign * self._fitted_margins[j].coef[0], {})
+
+    @cached_property
+    def _fading(self) -> str:
+        lasts = self.model.kind == "transformed" or self.params.get("weight") == 1
+        return self.model._fading("LogisticRamosLedford, or kind='inverted'") if lasts else ""
+
+    @cached_property
+    def _law(self) -> FittedLaw:
+        law = FactorJointLaw(self._fitted_margins, self.dependence, self.model.quantile)
+        return FactorFittedLaw(law, self._refitted_laws, self._options, self.nobs, self._poor_fit)
+
+    def _refitted_laws(self, **options: Any) -> list[FactorJointLaw]:
+        return list(map(self._refitted_law, self._replicates(**options).refits))
+
+    def _refitted_law(self, refit: Refit) -> FactorJointLaw:
+        margins = self.model._margins(self._resampled(refit.seed))
+        for margin in margins:
+            margin.fitted = np.empty(0)  # or memory would grow as rows times resamples
+        return FactorJointLaw(margins, self.model._distance.law(refit.point), self.model.quantile)
 
     # Residuals and plots
 
@@ -154,8 +196,6 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
         columns = ["threshold" if kind == "gpd" else "loc", "scale", "shape"]
         return pd.DataFrame(rows, self.model.data.names, columns)
 
-    _slow_summary = True
-
     def _facts(self) -> list[tuple[str, Any]]:
         model = self.model
         return [
@@ -166,7 +206,7 @@ class MaxLinearResults(MaxLinearProbabilities, MarginalLevels, ProbabilityPlots)
             ("Fitted region", f"quantile > {model.quantile:g}" if model.quantile else "all"),
             ("Margins", model.margins),
             ("Distance", f"{self.distance:.4g}"),
-            ("Resamples", len(self._refits())),
+            ("Resamples", len(self._replicates(**self._options).refits)),
         ]
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:

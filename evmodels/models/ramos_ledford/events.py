@@ -126,7 +126,7 @@ class Chance:
                 return likelihood.total(tail, log_lambda, rows)
 
             held: dict[str, Any] = second.problem.fixed | {"lambda": 0.5}
-            problem = Problem(likelihood.predictors, loglike, len(likelihood.rows) + 1, held)
+            problem = Problem(likelihood.parameters.predictors, loglike, likelihood.size, held)
             nearest = solved[min(solved, key=lambda other: abs(other - log_joint))]
             fit = engine.solve(problem, [nearest])
             if fit.failure:

@@ -6,7 +6,7 @@ Values ``y`` are multiplied by the margin's sign, so the tail is always the uppe
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -18,15 +18,17 @@ from scipy import special
 from ..._typing import Array
 from ...distributions import gpd, rounding
 from ...distributions.kernels import flip
-from ...distributions.margins import Known, Margin, ParetoTail, Ranks
-from ...errors import DataError, attempt, held_warnings
+from ...distributions.margins import Known, Margin, Ranks
+from ...errors import DataError, attempt
 from ...formula import ModelData
 from ...inference.engine import Fit
 from ...inference.groups import Groups
 from ...inference.predictors import Predictor
 from ...inference.rows import Rows
 from ...inference.uncertainty.profile import Joined
-from ..gpd import GPD
+from ...laws.margin_fit import MarginFit, MarginSample, unfitted
+from ...likelihood.arguments import DistributionMap
+from ...likelihood.parameters import Fixed
 from .influence import Folding, whitened
 
 #: The design of each of a margin's predictors at some points; None for a constant.
@@ -44,8 +46,6 @@ class FirstStage:
     above : ndarray of bool
         The rows that do.
     """
-
-    fit: Fit | None = None
 
     def __init__(
         self,
@@ -95,15 +95,15 @@ class FirstStage:
 
     def fitted(
         self,
-        fixed: Mapping[str, float],
-        start: Mapping[str, float],
+        fixed: Fixed,
+        start: Fixed,
         maxiter: int,
         groups: Groups | None,
     ) -> Self:
         """Return the margin with its parameters estimated. The mappings use the joint names."""
         return self
 
-    def refitted(self, others: list[Any], fixed: Mapping[str, float]) -> list[Any]:
+    def refitted(self, others: list[Any], fixed: Fixed) -> list[Any]:
         """Return the same for the margins of new samples; None for any that has no fit."""
         return others
 
@@ -179,7 +179,7 @@ class RankStage(FirstStage):
 class ParetoStage(RankStage):
     """Empirical up to the threshold, and generalised Pareto beyond it."""
 
-    fit: Fit
+    margin_fit: MarginFit
 
     def __init__(self, data: ModelData, j: int, *rule: Any) -> None:
         super().__init__(data, j, *rule)
@@ -196,76 +196,64 @@ class ParetoStage(RankStage):
     def _passing(self) -> Array:
         return self.y > self.threshold
 
-    def as_model(self, per_year: float | None = None) -> GPD:
-        """Return the model of this margin alone."""
-        extreme = "max" if self.sign > 0 else "min"
-        with held_warnings():  # the joint model has judged the same input
-            model = GPD(
-                replace(self._data.response(self._position), notes=[]),
-                self.sign * self.threshold,
-                extreme=extreme,
-                per_year=per_year,
-                resolution=0,
-            )
-        model._step = self.step  # which a simulated sample has too
-        return model
-
     @cached_property
-    def model(self) -> GPD:
-        model = self.as_model()
-        model._warm = True
-        return model
+    def sample(self) -> MarginSample:
+        """The values beyond the threshold, with designs that are built on their rows alone."""
+        data = self._data.response(self._position)
+        if not (data.formulas[0].constant and data.formulas["shape"].constant):
+            data = data.take(self.above)
+        tail = unfitted(self.name, self.sign, self.threshold, self.log_rate, slack=self.step / 2)
+        upper = self.y.take(np.flatnonzero(self.above))
+        return MarginSample.of_tail(
+            tail, upper, self.step, DistributionMap.of(gpd, data, self.sign)
+        )
+
+    @property
+    def fit(self) -> Fit:
+        return self.margin_fit.estimate.fit
 
     @property
     def predictors(self) -> list[Predictor]:
-        return [replace(predictor, owner=self.name) for predictor in self.model.predictors]
+        return [
+            replace(predictor, owner=self.name)
+            for predictor in self.sample.likelihood.parameters.predictors
+        ]
 
     @property
     def short_names(self) -> dict[str, str]:
         """The margin's own name of each of its coefficients, by the joint model's name."""
-        return {f"{self.name}.{name}": name for name in self.model.param_names}
+        return {f"{self.name}.{name}": name for name in self.sample.likelihood.parameters.names}
 
     def fitted(
         self,
-        fixed: Mapping[str, float],
-        start: Mapping[str, float],
+        fixed: Fixed,
+        start: Fixed,
         maxiter: int,
         groups: Groups | None,
     ) -> Self:
-        model = self.model._grouped(groups)
-        return self._with(model._estimate(self._own(fixed), self._own(start) or None, maxiter))
+        held, first = (
+            {own: x[name] for name, own in self.short_names.items() if name in x}
+            for x in (fixed, start)
+        )
+        return self._with(self.sample.fit(held, first, maxiter, groups and groups.take(self.above)))
 
-    def _own(self, values: Mapping[str, float]) -> dict[str, float]:
-        return {own: values[name] for name, own in self.short_names.items() if name in values}
-
-    def _with(self, fit: Fit) -> Self:
+    def _with(self, fit: MarginFit) -> Self:
         other = copy.copy(self)
-        other.fit = fit
+        other.margin_fit = fit
         return other
 
-    def _follow(self, other: Self) -> GPD:
-        """Give another sample's margin a model that shares this one's parameters."""
-        passing = other.y.take(np.flatnonzero(other.above))
-        other.model = self.model._with_passing(self.sign * passing, self.sign * other.threshold)
-        return other.model
-
-    def refitted(self, others: list[Any], fixed: Mapping[str, float]) -> list[Any]:
-        if self.model._covariates:
+    def refitted(self, others: list[Any], fixed: Fixed) -> list[Any]:
+        if self.sample.likelihood.parameters.covariates:  # each sample has its own smooths
             return [attempt(other.fitted, fixed, {}, 200, None) for other in others]
-        usable = {i: x for i, other in enumerate(others) if (x := attempt(self._follow, other))}
-        found = self.model._estimates_again(
-            list(usable.values()), self._own(fixed), self.fit, False
-        )
-        fits = dict(zip(usable, found, strict=True))
-        return [(fit := fits.get(i)) and other._with(fit) for i, other in enumerate(others)]
+        fits = self.margin_fit.refit([other.sample for other in others])
+        return [fit and other._with(fit) for other, fit in zip(others, fits, strict=True)]
 
     def margin(self, *eta: Any) -> Margin:
-        tail = self.threshold, self.log_rate, eta[0], eta[1]
-        return ParetoTail(self.name, self.sign, *tail, slack=self.step / 2)
+        return self.sample.margin.at(eta)
 
     @cached_property
     def _etas(self) -> list[Any]:
-        return self.fit.problem.etas(self.fit.beta)
+        return self.fit.etas
 
     @cached_property
     def observed(self) -> Array:
@@ -275,16 +263,21 @@ class ParetoStage(RankStage):
 
     @property
     def hazards(self) -> Array:
-        excess = rounding.central(self.model._excess, self.step, *self._etas)
+        excess = rounding.central(self.sample.likelihood.observed.upper, self.step, *self._etas)
         return -np.log1p(-np.exp(self.log_rate - excess))
 
     def designs(self, rows: Array) -> Designs:
         at = np.cumsum(self.above)[rows] - 1
-        return [None if p.design.constant else p.design.matrix[at] for p in self.model.predictors]
+        return [
+            None if p.design.constant else p.design.matrix[at]
+            for p in self.sample.likelihood.parameters.predictors
+        ]
 
     def log_jacobian(self, rows: Array) -> float:
         log_z = -np.log(self.hazards)
-        density = self.log_rate + gpd.log_rounded(self.model._excess, self.step, *self._etas)
+        density = self.log_rate + gpd.log_rounded(
+            self.sample.likelihood.observed.upper, self.step, *self._etas
+        )
         return float((density + 2 * log_z + np.exp(-log_z))[rows[self.above]].sum())
 
     def parameter_influence(self, folding: Folding) -> Array:

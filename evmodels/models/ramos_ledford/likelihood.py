@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..._typing import Array, Number
 from ...autodiff import assemble, softplus
-from ...base.likelihood import LikelihoodModel
 from ...dependence.tails.dirichlet import DirichletTail
 from ...dependence.tails.joint_tail import JointTail
 from ...dependence.tails.logistic import LogisticTail
@@ -21,6 +21,8 @@ from ...inference.batch.stacking import condensed, counted
 from ...inference.engine import Fit, Start
 from ...inference.predictors import Predictor
 from ...inference.problem import Problem
+from ...likelihood.likelihood import Again, Likelihood
+from ...likelihood.parameters import Fixed, ParameterMap
 from .terms import Terms
 
 METHODS = ("censored", "joint_tail")
@@ -34,7 +36,8 @@ def shape_predictor(data: ModelData, name: str, owner: str | None = None) -> Pre
     return Predictor(name, data.design(), LOG, 1.0, _BOUNDS[name], (True, True), owner)
 
 
-class TailLikelihood(LikelihoodModel):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TailLikelihood(Likelihood):
     """The second stage: the dependence, given each row's value on the Fréchet scale.
 
     Its rows are the joint exceedances; then, if censored, those of each variable alone; and last
@@ -50,22 +53,58 @@ class TailLikelihood(LikelihoodModel):
         Where they are passed.
     """
 
-    family: Any
-    _warm = True
+    data: ModelData
+    log_u: Array
+    censored: bool
+    #: The data's row behind each term but the last, which of its values the term uses, and those.
+    sources: Array
+    used: Array
+    log_z: Array
+    #: For each such term: 0 if all its values pass, 1 if only the first, 2 if only the second.
+    kinds: Array
+    warm: bool = True
 
-    def __init__(
-        self, data: ModelData, log_z: Array, log_u: Array, above: Array, method: str
-    ) -> None:
-        self.data, self.log_u, self.censored = data, log_u, method == "censored"
-        joint = np.asarray(above.all(axis=1))
-        masks = [joint, *(joint < above.T if self.censored else ())]
-        groups = list(map(np.flatnonzero, masks))
-        #: The data's row behind each row but the last, and which of its values the term uses.
-        self.rows = np.concatenate(groups)
-        self.used, self.log_z = (x.T.take(self.rows, axis=1).T for x in (above, log_z))
-        self.count, self.rest = len(groups[0]), data.nobs - len(self.rows)
-        self._kinds = np.repeat(np.arange(len(groups)), list(map(len, groups)))
-        self._terms: dict[Any, Terms] = {}
+    family: ClassVar[Any]
+
+    @classmethod
+    def of(cls, data: ModelData, log_z: Array, log_u: Array, above: Array, method: str) -> Self:
+        """Return the likelihood of log Fréchet values, some of them ``above`` their thresholds."""
+        joint, censored = np.asarray(above.all(axis=1)), method == "censored"
+        groups = list(map(np.flatnonzero, [joint, *(joint < above.T if censored else ())]))
+        sources = np.concatenate(groups)
+        return cls(
+            names=data.names,
+            parameters=ParameterMap(cls.predictors(data, log_u, censored)),
+            data=data,
+            log_u=log_u,
+            censored=censored,
+            sources=sources,
+            used=above.T.take(sources, axis=1).T,
+            log_z=log_z.T.take(sources, axis=1).T,
+            kinds=np.repeat(np.arange(len(groups)), list(map(len, groups))),
+        )
+
+    @property
+    def values(self) -> Array:
+        return self.data.endog
+
+    @property
+    def size(self) -> int:
+        return len(self.sources) + 1
+
+    @cached_property
+    def count(self) -> int:
+        """The number of joint exceedances."""
+        return int(np.searchsorted(self.kinds, 1))
+
+    @property
+    def rest(self) -> int:
+        """The number of rows for which the last term stands."""
+        return self.nobs - len(self.sources)
+
+    @cached_property
+    def _terms(self) -> dict[tuple[int, int], Terms]:
+        return {}
 
     @classmethod
     def shapes(cls, data: ModelData) -> list[Predictor]:
@@ -81,13 +120,14 @@ class TailLikelihood(LikelihoodModel):
         """Return the public object for these parameters."""
         raise NotImplementedError
 
-    def distribution_at(self, params: Any) -> JointTail:
-        """Return the same for a fit's ``params``."""
-        *shapes, eta, _ = params[self.param_names]
+    def distribution_at(self, fit: Fit) -> JointTail:
+        """Return the same for a fit."""
+        own = self.parameters.at(fit.etas) | fit.problem.fixed
+        *shapes, eta, _ = map(float, own.values())
         return self.distribution(shapes, eta)
 
     @classmethod
-    def parameters(cls, data: ModelData, log_u: Array, censored: bool) -> list[Predictor]:
+    def predictors(cls, data: ModelData, log_u: Array, censored: bool) -> list[Predictor]:
         """The shapes, ``eta`` and ``lambda``."""
         low, high = _LAMBDA_BOUNDS
         if censored:  # or else the chance of passing one threshold alone would be negative
@@ -98,9 +138,6 @@ class TailLikelihood(LikelihoodModel):
             Predictor("lambda", data.design(), LOGIT, 1.0, (low, high), (False, True)),
         ]
 
-    def _predictors(self) -> list[Predictor]:
-        return self.parameters(self.data, self.log_u, self.censored)
-
     @property
     def log_x(self) -> Array:
         """The joint exceedances, as log multiples of the thresholds."""
@@ -108,9 +145,7 @@ class TailLikelihood(LikelihoodModel):
 
     def shifted(self, log_z: Any = 0.0, log_u: Any = 0.0) -> Self:
         """Return the likelihood of slightly moved values, with every row in its own region."""
-        other = copy.copy(self)
-        other.log_z, other.log_u, other._terms = self.log_z + log_z, self.log_u + log_u, {}
-        return other
+        return replace(self, log_z=self.log_z + log_z, log_u=self.log_u + log_u)
 
     def unpack(self, eta: Sequence[Number]) -> tuple[JointTail, Number]:
         """Return the distribution and ``log lambda``, from the linear predictors."""
@@ -119,10 +154,10 @@ class TailLikelihood(LikelihoodModel):
 
     def _sample(self, rows: slice = slice(None)) -> tuple[Array, Array, list[Array], int]:
         """Some rows, as :meth:`Terms.of` takes them."""
-        log_x, kinds = self.log_z[rows] - self.log_u, self._kinds[rows]
+        log_x, kinds = self.log_z[rows] - self.log_u, self.kinds[rows]
         ends = np.searchsorted(kinds, [1, 2]).tolist()
         gaps = [log_x[ends[0] : ends[1], 0], log_x[ends[1] :, 1]]
-        last = rows.stop is None or rows.stop > len(self.rows)
+        last = rows.stop is None or rows.stop > len(self.sources)
         return self.log_u, log_x[: ends[0]], gaps, self.rest * last
 
     def total(self, tail: JointTail, log_lambda: Number, rows: slice) -> Number:
@@ -134,10 +169,10 @@ class TailLikelihood(LikelihoodModel):
     def _summed(self, eta: list[Number], rows: slice) -> Number:
         return self.total(*self.unpack(eta), rows)
 
-    def _loglike(self, eta: list[Number], rows: slice) -> Number:
+    def terms(self, eta: list[Number], rows: slice) -> Number:
         terms, kinds = (
             Terms.of([self._sample(rows)], lambda x: (x, x**0)).take(0),
-            self._kinds[rows],
+            self.kinds[rows],
         )
         joint, alone, rest = terms.parts(*self.unpack(eta), self.censored, False)
         parts = [(np.flatnonzero(kinds == 0), joint)]
@@ -146,24 +181,25 @@ class TailLikelihood(LikelihoodModel):
             parts.append((own, alone[j, 1 : len(own) + 1]))
         return assemble(rows.stop - rows.start, parts + [([-1], rest)] * bool(terms.rest.any()))
 
-    def _problem(self, fixed: Mapping[str, float]) -> Problem:
-        size = len(self.rows) + 1
-        return Problem(self.predictors, self._loglike, size, fixed, summed=self._summed)
+    def problem(self, fixed: Fixed) -> Problem:
+        return Problem(
+            self.parameters.predictors, self.terms, self.size, fixed, summed=self._summed
+        )
 
-    def _together(self, models: Sequence[Self]) -> Samples | None:
+    def together(self, others: Sequence[Self]) -> Samples | None:
         if len(self.log_u) > 2:
             return None
-        terms = Terms.of([model._sample() for model in models], condensed, True)
+        terms = Terms.of([x._sample() for x in others], condensed, True)
         return Samples(
             lambda eta, at: terms.take(at).total(*self.unpack(eta), self.censored),
             terms.gaps.shape[-1],
         )
 
-    def _starts(self, fixed: Mapping[str, float]) -> Iterator[Start]:
+    def starts(self, fixed: Fixed) -> Iterator[Start]:
         log_x = self.log_x
         hill = float(np.clip(log_x.min(axis=1).mean(), 0.1, 0.95))
         spread = max(float(np.sqrt(2 * log_x.var(axis=1, ddof=1).mean())), 1e-3)
-        share = min(self.count / self.data.nobs, self.predictors[-1].bounds[1])
+        share = min(self.count / self.data.nobs, self.parameters.predictors[-1].bounds[1])
         # The censored terms are positive only if the joint tail leaves room in the margins, which
         # it does the more, the rarer it is and the closer to the diagonal.
         for rarer, closer in ((1, 1), (0.7, 1), (1, 0.2), (0.2, 0.2), (0.01, 1), (1, 0.02)):
@@ -188,7 +224,7 @@ class DirichletLikelihood(TailLikelihood):
         """A second start: between small shapes and their limit at zero, the likelihood can dip."""
         if fit is None or not fit.sound:
             return None
-        *shapes, eta, rate = fit.problem.etas(fit.beta)
+        *shapes, eta, rate = fit.etas
         if not np.log(2e-3) < min(shapes) < np.log(0.3):
             return None
         return Start([*(np.array(shapes) - min(shapes) + np.log(_BOUNDS["alpha"][0])), eta, rate])
@@ -197,18 +233,16 @@ class DirichletLikelihood(TailLikelihood):
     def _higher(fit: Fit, other: Fit | None) -> Fit:
         return other if other and other.sound and other.objective > fit.objective + 1e-6 else fit
 
-    def _solve(self, problem: Problem, starts: Iterable[Start], maxiter: int, hold: bool) -> Fit:
-        fit = super()._solve(problem, starts, maxiter, hold)
+    def solve(self, problem: Problem, starts: Iterable[Start], maxiter: int, hold: bool) -> Fit:
+        fit = super().solve(problem, starts, maxiter, hold)
         if hold or (nearer := self._nearer(fit)) is None:
             return fit
-        return self._higher(fit, super()._solve(problem, [nearer], maxiter, hold))
+        return self._higher(fit, super().solve(problem, [nearer], maxiter, hold))
 
-    def _settled(
-        self, models: Sequence[Self], fits: list[Any], like: Fit, rough: bool
-    ) -> list[Any]:
-        nearer = enumerate(map(self._nearer, [] if rough else fits))
+    def settled(self, others: Sequence[Self], fits: list[Any], again: Again) -> list[Fit | None]:
+        nearer = enumerate(map(self._nearer, [] if again.hold else fits))
         starts = {i: (fits[i].problem, fits[i].problem.project(x.etas)) for i, x in nearer if x}
-        for i, other in self._climb(models, starts, like.lams).items():
+        for i, other in again.climb(others, starts).items():
             fits[i] = self._higher(fits[i], other)
         return fits
 
@@ -217,12 +251,13 @@ class DirichletLikelihood(TailLikelihood):
         return DirichletTail(shapes, eta)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class LogisticLikelihood(TailLikelihood):
     """The likelihood of the logistic family."""
 
     family = LogisticTail
     # Near independence rho has next to no effect, and there can be a maximum on each side of 1.
-    _tries = 3
+    tries: int = 3
 
     @classmethod
     def shapes(cls, data: ModelData) -> list[Predictor]:

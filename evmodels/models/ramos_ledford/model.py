@@ -3,25 +3,117 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ..._typing import Array
 from ...base.grouping import read_groups
-from ...errors import DataError, check_choice, check_count
+from ...base.likelihood import LikelihoodModel
+from ...base.storms import StormModel
+from ...base.yearly import doubt, read_exposure, table_of
+from ...errors import DataError, check_choice
+from ...formula import prepare
+from ...formula.keywords import signs_of
 from ...inference.passes import Passes
-from .likelihood import METHODS, DirichletLikelihood, LogisticLikelihood
+from ...series import exposure, origin
+from ...series.exceedances import UNEVEN, is_uneven
+from .estimator import JointTailLikelihood, TwoStages
+from .first_stage import KINDS
+from .likelihood import METHODS, DirichletLikelihood, LogisticLikelihood, TailLikelihood
 from .results import RamosLedfordResults
-from .thresholds import JointTailModel
+from .thresholds import Thresholds, read_rules
 
 #: The most variables in a fit.
 MAX_DIM = 20
 
 
-class RamosLedford(JointTailModel):
-    """The fit of either family."""
+class RamosLedford(LikelihoodModel, StormModel):
+    """What the two families share: their input, and the fit in two stages."""
+
+    _family: type[TailLikelihood]
+    _most: int
+
+    def __init__(
+        self,
+        endog: Any,
+        *,
+        quantile: Any = None,
+        threshold: Any = None,
+        margins: str = "gpd",
+        shape: str = "1",
+        extreme: Any = None,
+        per_year: float | None = None,
+        missing: str = "drop",
+        run: Any = None,
+        resolution: Any = None,
+    ) -> None:
+        self.margins = check_choice("margins", margins, KINDS)
+        self.data = prepare(
+            endog,
+            responses=(2, self._most),
+            formulas={"shape": shape, "rate": "1"},
+            missing=missing,
+            outliers=margins == "gpd",
+            groups=True,
+        )
+        extreme = origin.extreme_of(table_of(endog), self.data.names, extreme)
+        self.extreme, self._signs = extreme, signs_of(extreme, self.data.names)
+        if margins != "gpd":
+            for formula in self.data.formulas.values():
+                if not formula.constant:
+                    raise DataError(
+                        f"The formula {formula.text!r} drives a GPD margin, and margins="
+                        f"{margins!r} has none. Use margins='gpd', or formulas like 'y ~ 1'."
+                    )
+        if margins == "frechet" and (self._signs < 0).any():
+            raise DataError("Fréchet margins have an upper tail. Use margins='ranks' for a lower.")
+        self.exposure = read_exposure(self.data, table_of(endog), exposure.of_rows, per_year)
+        rules = read_rules(self.data.names, self._signs, quantile, threshold)
+        self._grids = [None] * len(self.data.names)
+        self._thresholds = Thresholds(self.data, self._signs, margins, rules, self._grids)
+        if margins == "gpd":
+            self._read_grids(*self._tails(), resolution)
+        elif resolution is not None:
+            raise DataError("resolution is for the tails of margins='gpd'. Leave it out.")
+        self._thresholds = replace(self._thresholds, grids=self._grids).checked()
+        self._check_rates()
+        self._read_storms(table_of(endog), run)
+
+    def _tails(self) -> tuple[Array, Array]:
+        return self._signs * self.data.endog, np.array(
+            [m.threshold for m in self._thresholds.stages]
+        )
 
     @property
-    def _no_posterior(self) -> str:
-        return "it is fitted in two stages, and so has no true likelihood. Leave method out."
+    def threshold(self) -> pd.Series:
+        """Each response's threshold, in its own units."""
+        return self._thresholds.levels
+
+    @property
+    def exceedances(self) -> int:
+        """The number of rows that pass every threshold."""
+        return self._thresholds.count
+
+    def _check_rates(self) -> None:
+        """Warn if a margin's covariates also move the chance of passing its threshold."""
+        for j, margin in enumerate(self._thresholds.stages):
+            designs = [self.data.design(key) for key in (j, "shape")]
+            if is_uneven(margin.above, [d.matrix for d in designs if not d.constant]):
+                doubt(
+                    self.data,
+                    f"Column {margin.name!r} passes its threshold more often at some values of its "
+                    f"covariates than at others (p < {UNEVEN}), but the model has one rate for "
+                    "all rows. Remove that trend from the column first.",
+                )
+
+    @cached_property
+    def likelihood(self) -> JointTailLikelihood:
+        """What is fitted, by the method that suits any number of variables."""
+        return JointTailLikelihood.of(self._thresholds, self._family, "joint_tail")
 
     def fit(  # type: ignore[override]
         self,
@@ -67,7 +159,10 @@ class RamosLedford(JointTailModel):
         {'wave.alpha': 0.356, 'surge.alpha': 0.204, 'eta': 1.0, 'lambda': 0.039}
         """
         if method == "bayes":
-            raise DataError(f"This model has no Bayesian fit: {self._no_posterior}")
+            raise DataError(
+                "This model has no Bayesian fit: it is fitted in two stages, and so has no true "
+                "likelihood. Leave method out."
+            )
         pair = len(self.data.names) == 2
         method = check_choice("method", METHODS[not pair] if method is None else method, METHODS)
         if method == "censored" and not pair:
@@ -75,13 +170,12 @@ class RamosLedford(JointTailModel):
                 "The censored likelihood is for two variables: for more, the model does not define "
                 "the rows that pass only some thresholds. Use method='joint_tail'."
             )
-        model = self._with(_method=method)  # the bounds, and any refit, follow the method
-        model = model._grouped(read_groups(self.data, groups, cov_type, cov_kwds))
-        held, start = model._checked(fixed, "fixed"), self._read_start(start_params)
-        doubts = self._doubts(method)
+        own = JointTailLikelihood.of(self._thresholds, self._family, method)
+        if (given := read_groups(self.data, groups, cov_type, cov_kwds)) is not None:
+            own = replace(own, groups=given.take(slice(None)))
+        doubts = self._thresholds.doubts(method)
         with Passes(progress):
-            fit = model._two_stages(held, start, check_count("maxiter", maxiter, 0))
-            res = RamosLedfordResults(model, fit)
+            res = RamosLedfordResults(self, TwoStages(maxiter)(own, fixed, start_params))
         res.notes += doubts
         return res
 
@@ -135,7 +229,7 @@ class DirichletRamosLedford(RamosLedford):
     0.003
     """
 
-    _likelihood, _most = DirichletLikelihood, MAX_DIM
+    _family, _most = DirichletLikelihood, MAX_DIM
 
 
 class LogisticRamosLedford(RamosLedford):
@@ -153,4 +247,4 @@ class LogisticRamosLedford(RamosLedford):
     {'a': 0.91, 'rho': 1.22, 'eta': 0.89}
     """
 
-    _likelihood, _most = LogisticLikelihood, 2
+    _family, _most = LogisticLikelihood, 2

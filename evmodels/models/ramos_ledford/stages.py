@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
+from ...dependence.tails.joint_tail import JointTail
 from ...distributions.kernels import flip
 from ...inference import newton
 from ...inference.engine import Fit
@@ -41,7 +42,7 @@ class TwoStageFit(Fit):
         self.margins, self.likelihood, self.second = margins, likelihood, second
         self.pareto = [margin for margin in margins if isinstance(margin, ParetoStage)]
         self.parts = [*(margin.fit for margin in self.pareto), second]
-        self.problem = Problem(predictors, likelihood._loglike, 0, fixed)
+        self.problem = Problem(predictors, likelihood.terms, 0, fixed)
         self.beta = np.concatenate([part.beta for part in self.parts])
         self.lams, self.path = np.concatenate([part.lams for part in self.parts]), [self.beta]
         failures = [
@@ -62,7 +63,7 @@ class TwoStageFit(Fit):
         total = 0.0
         for margin, used in zip(self.margins, self.likelihood.used.T, strict=True):
             rows = np.zeros(len(margin.y), dtype=bool)
-            rows[self.likelihood.rows[used]] = True
+            rows[self.likelihood.sources[used]] = True
             total += margin.log_jacobian(rows)
         return total
 
@@ -75,13 +76,18 @@ class TwoStageFit(Fit):
         """Hill's estimate of ``eta`` from the joint exceedances."""
         return float(self.likelihood.log_x.min(axis=1).mean())
 
+    @cached_property
+    def dependence(self) -> JointTail:
+        """The fitted distribution of the joint tail."""
+        return self.likelihood.distribution_at(self.second)
+
     def law(self, parameters: Mapping[str, Array]) -> JointTailLaw:
         """Return the fitted law, given the natural parameters of any GPD margins at some rows."""
         margins = [
             m.margin(*(p.link.forward(parameters[p.label]) for p in m.predictors))
             for m in self.margins
         ]
-        tail, log_lambda = self.likelihood.unpack(self.second.problem.etas(self.second.beta))
+        tail, log_lambda = self.likelihood.unpack(self.second.etas)
         thresholds = np.array([margin.threshold for margin in self.margins])
         slack = [margin.step / 2 for margin in self.margins]
         return JointTailLaw(margins, tail, log_lambda, self.likelihood.log_u, thresholds, slack)
@@ -96,14 +102,14 @@ class TwoStageFit(Fit):
         return self._scores_of(self.likelihood)
 
     def _scores_of(self, likelihood: TailLikelihood) -> Array:
-        return self.second.problem.scores(self.second.beta, likelihood._loglike).T
+        return self.second.problem.scores(self.second.beta, likelihood.terms).T
 
     @cached_property
     def _folded_scores(self) -> Array:
         likelihood = self.likelihood
         scores = np.vstack([self._scores[:-1], self._scores[-1] / max(likelihood.rest, 1)])
         places = np.full(likelihood.data.nobs, -1)
-        places[likelihood.rows] = np.arange(len(likelihood.rows))
+        places[likelihood.sources] = np.arange(len(likelihood.sources))
         return scores[self.folding.take(places, -1)] * self.folding.scale
 
     @cached_property
@@ -136,7 +142,7 @@ class TwoStageFit(Fit):
         """Each row's effect on the second stage's total score, by way of one margin's estimate."""
         likelihood, step = self.likelihood, _STEP * (np.arange(len(self.margins)) == j)
         used = likelihood.used[:, j]
-        rows = likelihood.rows[used]
+        rows = likelihood.sources[used]
         by_value = (self._scores_of(likelihood.shifted(log_z=step)) - self._scores)[:-1][used]
         by_rate = (self._scores_of(likelihood.shifted(log_u=step)) - self._scores).sum(axis=0)
         by_value *= _frechet_slope(margin.observed[rows])[:, None] / _STEP
@@ -176,7 +182,7 @@ class TwoStageFit(Fit):
         """Return each row's log-likelihood in the second stage."""
         terms, likelihood = self.second.problem.each(self.second.beta), self.likelihood
         found = np.full(likelihood.data.nobs, terms[-1] / max(likelihood.rest, 1))
-        found[likelihood.rows] = terms[:-1]
+        found[likelihood.sources] = terms[:-1]
         return found
 
 

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import numbers
+from functools import cached_property
 from typing import Any
 
+from ...base.pairs import PairModel
 from ...base.yearly import read_exposure, read_extreme, table_of
+from ...dependence.families.nadarajah import NadarajahLogistic
 from ...errors import DataError, check_choice, listing
+from ...estimators.estimate import Estimate
+from ...estimators.maximum import Maximum
 from ...formula import prepare
 from ...formula.keywords import sign_of
 from ...inference import box_likelihood
-from ...inference.engine import Fit
 from ...series import exposure
 from .likelihood import OrderedLikelihood
+from .pickands import Pickands
 from .results import RestrictedLogisticResults
 
 
-class RestrictedLogistic(OrderedLikelihood):
+class RestrictedLogistic(PairModel):
     """Adam's model of two block extremes of which the first is never the larger.
 
     The margins are GEV, and the dependence is the logistic family cut off at a boundary ``c``. The
@@ -61,6 +66,8 @@ class RestrictedLogistic(OrderedLikelihood):
     (True, True)
     """
 
+    family = NadarajahLogistic
+
     def __init__(
         self,
         endog: Any,
@@ -84,7 +91,7 @@ class RestrictedLogistic(OrderedLikelihood):
         self._h = box_likelihood.read_widths(h)
         formulas = {"scale": scale, "shape": shape}
         self.data = prepare(endog, responses=2, formulas=formulas, missing=missing, groups=True)
-        if self._tied and not self.data.formulas["shape"].constant:
+        if c == "margins" and not self.data.formulas["shape"].constant:
             raise DataError(
                 f"c='margins' ties both margins to one constant shape. For shape={shape!r} use "
                 "c='ordered'."
@@ -92,9 +99,8 @@ class RestrictedLogistic(OrderedLikelihood):
         self._check_order()
         table = table_of(endog)
         read_extreme(self.data, table, extreme)
-        self._exposure = read_exposure(self.data, table, exposure.of_blocks, per_year)
-        self._tries = 2 if self.data.nobs <= 100 else 1  # a short record can have two maxima
-        self._warm = c == "ordered"  # with other boundaries, one search misses the higher too often
+        self.exposure = read_exposure(self.data, table, exposure.of_blocks, per_year)
+        self._maximum = Pickands if c == "pickands" else Maximum
 
     def _check_order(self) -> None:
         (first, second), endog = self.data.names, self.data.endog
@@ -108,5 +114,10 @@ class RestrictedLogistic(OrderedLikelihood):
                 f"{len(broken)} rows: {listing(self.data.index[broken], 20)}. {remedy}"
             )
 
-    def _results(self, fit: Fit) -> RestrictedLogisticResults:
-        return RestrictedLogisticResults(self, fit)
+    @cached_property
+    def likelihood(self) -> OrderedLikelihood:  # type: ignore[override]
+        """What is fitted: the rows, with their parameters."""
+        return OrderedLikelihood.of(self.data, self._sign, self.c, self._h)
+
+    def _results(self, estimate: Estimate[OrderedLikelihood]) -> RestrictedLogisticResults:
+        return RestrictedLogisticResults(self, estimate)

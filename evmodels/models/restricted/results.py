@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,17 +11,20 @@ import numpy as np
 import pandas as pd
 
 from ... import plots
-from ..._typing import Array, Figure, Number
+from ..._typing import Array, Figure
+from ...base.pairs import PairModel
 from ...dependence.families.nadarajah import NadarajahLogistic
 from ...errors import DataError, ExtrapolationWarning, held_warnings, listing, warn
-from ...inference import box_likelihood
-from ...inference.engine import Fit, Start
+from ...estimators.estimate import Estimate
+from ...estimators.maximum import Maximum, search
+from ...inference.engine import Start
 from ...inference.rows import Rows
 from ...inference.uncertainty import Profile, Uncertainty
 from ...inference.uncertainty.methods import boundary_tail
 from ...inference.uncertainty.profile import Joined
 from ...results.likelihood import LikelihoodResults
 from ...results.pairs import PairResults
+from ...results.ratios import likelihood_ratio
 from ...results.records import LikelihoodRatio
 from . import order
 from .likelihood import OrderedLikelihood
@@ -38,36 +42,12 @@ class RestrictedLogisticResults(PairResults):
     ``llf`` is the smoothed log-likelihood, and compares only between fits with the same ``h``.
     """
 
-    model: OrderedLikelihood
+    _likelihood: OrderedLikelihood
 
-    def __init__(self, model: OrderedLikelihood, fit: Fit) -> None:
-        if not (fit.failure or model._replica):
-            fit.cov = box_likelihood.sandwich(fit, model._boxes)
-        super().__init__(model, fit)
-        if model._tied and self.converged and not model._replica:
+    def __init__(self, model: PairModel, estimate: Estimate[OrderedLikelihood]) -> None:
+        super().__init__(model, estimate)
+        if self._likelihood.tied and self.converged:
             self._check_tie()
-
-    def _diagnose(self) -> None:
-        super()._diagnose()
-        if self.converged and self._fit.rival is not None:
-            other, shortfall = self._fit.rival
-            there = self._report(list(other.problem.coefficients(other.beta)))
-            names = [name for name in there if name in ("s", "c") or name.endswith("shape")]
-            note = (
-                f"There is a second maximum, {shortfall:.1f} lower in log "
-                f"{'marginal ' * bool(other.problem.penalties)}likelihood, at "
-                f"{listing([f'{name} = {there[name]:.2g}' for name in names])}. The standard "
-                "errors do not allow for it."
-            )
-            if shortfall < 2:
-                self._flag(note, trusted=True)
-            else:
-                self.notes.append(note)
-
-    def _ordinary_bound(self, label: str, side: int) -> str:
-        if (self.model.c, label, side) != ("ordered", "c", 0):
-            return ""
-        return "c is 0: the margins lie far enough apart to keep the order with no boundary."
 
     def _check_tie(self) -> None:
         """Warn where tying the margins to each other distorts them."""
@@ -88,32 +68,25 @@ class RestrictedLogisticResults(PairResults):
 
     @property
     def _binds(self) -> bool:
-        return self.model._keeps_order and self._gaps(self._rows()).min() < 5 * order.CLOSED
+        return self._likelihood.keeps_order and self._gaps(self._rows()).min() < 5 * order.CLOSED
 
     @cached_property
     def _joined(self) -> Joined:
-        free = self.model.c != "ordered" or self._fit.problem.prior is None or not self.converged
+        free = (
+            self._likelihood.c != "ordered" or self._fit.problem.prior is None or not self.converged
+        )
         return Joined([self._fit if free else order.released(self._fit)])
 
     def _uncertainty(self, alpha: float, method: str, options: dict[str, Any]) -> Uncertainty:
         how = super()._uncertainty(alpha, method, options)
-        if self.model.c == "ordered" and isinstance(how, Profile):
+        if self._likelihood.c == "ordered" and isinstance(how, Profile):
             # With so many parameters the deviance of a short record is too large, as in regression.
             how.inflation = self.nobs / max(self.nobs - self.edf, self.nobs / 2)
         return how
 
-    def _report(self, coefficients: list[Number]) -> dict[str, Number]:
-        report = super()._report(coefficients)
-        if self.model._derived:
-            margins, _, _ = self.model._unpack([None, None, *coefficients[-4:]])
-            entries = list(report.items())
-            entries.insert(-3, (self.model._derived, np.exp(margins[1][1])))
-            return dict(entries)
-        return report
-
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
         rows = super()._rows(newdata, watch)
-        if newdata is not None and watch and self.model._keeps_order:
+        if newdata is not None and watch and self._likelihood.keeps_order:
             crossed = self._gaps(rows) < -0.002
             if crossed.any():
                 warn(
@@ -124,7 +97,7 @@ class RestrictedLogisticResults(PairResults):
         return rows
 
     def _gaps(self, rows: Rows) -> Array:
-        return self.model._gap(rows.etas(self._fit.coefficients)).least()
+        return self._likelihood.gap(rows.etas(self._fit.coefficients)).least()
 
     @property
     def c(self) -> float:
@@ -138,23 +111,23 @@ class RestrictedLogisticResults(PairResults):
         On the true margins it is always too large. It can fall just below the fitted ``c``, since
         the smoothing lets a row lie up to about ``h`` across the edge.
         """
-        return self.model._least_share(self._fit.problem.etas(self._fit.beta))
+        return self._likelihood.least_share(self._fit.etas)
 
     @np.errstate(all="ignore")
     def _broken(self, rows: Rows) -> Array:
         """Integrate, over X, the chance that Y falls on the wrong side of it."""
-        first, second = self.model._roles
+        first, second = self._likelihood.roles
         chances = np.zeros(len(rows))
         possible = np.arange(len(rows))
-        if self.model._tied:
+        if self._likelihood.tied:
             possible = np.flatnonzero(self._gaps(rows) < 0)
         if not self._covariates and len(possible) > 1:
             return np.full(len(rows), self._broken(rows.take([0]))[0])
         for start in range(0, len(possible), 50):
             chosen = possible[start : start + 50]
-            at = {k: v[:, None] for k, v in self._parameters(rows.take(chosen)).items()}
-            levels = self.model._sign * self.model._margin(first, at).level(_NODES)
-            y = self.model._exponential(second, levels, at)
+            at = {k: v[:, None] for k, v in self._estimate.at(rows.take(chosen)).items()}
+            levels = self._likelihood.sign * self._likelihood.margin(first, at).level(_NODES)
+            y = self._likelihood.exponential(second, levels, at)
             kept = NadarajahLogistic.conditional_sf(_NODES, y, at["s"], at["c"], 1.0)
             chances[chosen] = np.maximum(1 - kept, 0.0) @ _WEIGHTS
         return chances
@@ -184,45 +157,45 @@ class RestrictedLogisticResults(PairResults):
 
     def _held_in(self, other: OrderedLikelihood) -> dict[str, float]:
         """The fixed values, as a model with free margins and a free ``c`` takes them."""
-        known = {*other.param_names, "shape"} - {"c"}
-        return other._checked({k: v for k, v in self.fixed.items() if k in known}, "fixed")
+        known = {*other.parameters.names, "shape"} - {"c"}
+        return other.parameters.check({k: v for k, v in self.fixed.items() if k in known}, "fixed")
 
     @property
     def _may_cost(self) -> bool:
         """Whether two quick climbs of the free model, at this smoothing, leave the tie in doubt."""
-        free, own = self.model._variant(c="free"), self._fit.as_start()
-        problem = free._problem(self._held_in(free))
+        free, own = self._likelihood.variant("free"), self._fit.as_start()
+        problem = free.problem(self._held_in(free))
         shared = {label.partition(".log_scale.")[2]: lam for label, lam in own.lams.items()}
         lams = {
             p.label: own.lams.get(p.label, shared.get(p.label.partition(".log_scale.")[2], 1.0))
             for p in problem.penalties
         }
-        starts = self.model._untied(own.etas), next(free._starts(problem.fixed)).etas
-        fits = (free._solve(problem, [Start(etas, lams)], 200, True) for etas in starts)
+        starts = self._likelihood.parameters.untied(own.etas), next(free.starts(problem.fixed)).etas
+        fits = (free.solve(problem, [Start(etas, lams)], 200, True) for etas in starts)
         return any(fit.failure or fit.objective > self._fit.objective + 1 for fit in fits)
 
     def _cost(self, c: str) -> tuple[LikelihoodRatio, str]:
         """Test this fit against that which a user gets with another ``c``, and say the outcome."""
-        other = self.model._variant(c=c, _replica=True)
+        other = self._likelihood.variant(c)
         try:
             with held_warnings():
-                res = other._results(other._estimate(self._held_in(other)))
+                res = Estimate(other, search(other, self._held_in(other)), Maximum())
         except DataError:  # it has too many parameters for these rows
             return LikelihoodRatio(np.nan, np.nan, np.nan), ""
-        if res._fit.failure:  # any point of that model bounds the cost, even one at a guard
+        if res.fit.failure:  # any point of that model bounds the cost, even one at a guard
             return LikelihoodRatio(np.nan, np.nan, res.edf - self.edf), ""
-        test = res._likelihood_ratio(self)
+        test = likelihood_ratio(res, self._estimate)
         return test, (
-            f"The constraint c={self.model.c!r} costs much fit: c={c!r} gains "
-            f"{res.llf - self.llf:.1f} in log-likelihood with {test.df:.3g} more parameters "
+            f"The constraint c={self._likelihood.c!r} costs much fit: c={c!r} gains "
+            f"{res.fit.llf - self.llf:.1f} in log-likelihood with {test.df:.3g} more parameters "
             f"(p = {test.pvalue:.2g})."
         )
 
     @cached_property
     def _free(self) -> tuple[LikelihoodRatio, str]:
-        if self.model.c == "free" or not self.converged:
+        if self._likelihood.c == "free" or not self.converged:
             return LikelihoodRatio(np.nan, np.nan, 0), ""
-        if self.model.c != "ordered":
+        if self._likelihood.c != "ordered":
             return self._cost("free")
         # The two have the same parameters, and the free margins may cross at either end.
         if not self._binds:
@@ -244,17 +217,23 @@ class RestrictedLogisticResults(PairResults):
 
     def _nested(self, restricted: Any) -> LikelihoodResults:
         LikelihoodResults._check_comparable(self, restricted)
-        if restricted.model.h != self.h:
+        if restricted.h != self.h:
             with held_warnings():  # a failure is reported by the test itself
-                restricted = restricted.model._variant(_h=self.h).fit(fixed=restricted.fixed)
+                own, estimator = restricted._likelihood, restricted._estimate.estimator
+                held = {
+                    k: x for k, x in restricted.fixed.items() if (k, own.c) != ("c", "pickands")
+                }
+                restricted = type(self)(
+                    restricted.model, estimator(replace(own, widths=self.h), held)
+                )
         return super()._nested(restricted)
 
     @property
     def path(self) -> pd.DataFrame:
         """The entries of ``params``, less the coefficients of smooths, at each iteration."""
         coefficients = np.array([self._fit.problem.coefficients(b) for b in self._fit.path])
-        path = pd.DataFrame(self._report(list(coefficients.T)))
-        return path[self._parametric_names].rename_axis("iteration")
+        path = self._estimate.params_of(coefficients)
+        return path[self._estimate.parametric_names].rename_axis("iteration")
 
     def plot_path(self, ax: Any = None) -> Figure:
         """Draw the shapes, ``s``, ``c``, and the scales over their last values, by iteration.
@@ -279,12 +258,12 @@ class RestrictedLogisticResults(PairResults):
 
     @property
     def _slow_summary(self) -> bool:
-        refits = self.model.c != "free" and (self.model.c != "ordered" or self._binds)
+        refits = self._likelihood.c != "free" and (self._likelihood.c != "ordered" or self._binds)
         return refits or super()._slow_summary
 
     def _facts(self) -> list[tuple[str, Any]]:
-        model, facts = self.model, super()._facts()
-        setting = [("Extremes", f"{model.extreme}ima"), ("Boundary c", model.c)]
+        facts = super()._facts()
+        setting = [("Extremes", f"{self.model.extreme}ima"), ("Boundary c", self._likelihood.c)]
         return [*facts[:3], *setting, ("Pickands' c", f"{self.c_pickands:.3g}"), *facts[3:]]
 
     def _remarks(self) -> list[str]:
@@ -293,27 +272,27 @@ class RestrictedLogisticResults(PairResults):
             return notes
         first, second = self.model.data.names
         rows = self._rows()
-        if not self.model._keeps_order:
+        if not self._likelihood.keeps_order:
             some = np.unique(np.linspace(0, len(rows) - 1, 100).astype(int))
             notes.append(
                 f"This model does not guarantee the order: {first} exceeds {second} with a fitted "
                 f"probability of up to {self._broken(rows.take(some)).max():.2g}."
             )
-        elif self._binds and not self.model._tied:
+        elif self._binds and not self._likelihood.tied:
             notes.append(
                 f"The order constraint binds: the fit lets {first} come right up to {second}. "
                 "Intervals do not rely on the constraint, so they hold whether or not the truth "
                 "is on it."
             )
-        if self.model.c == "pickands":
+        if self._likelihood.c == "pickands":
             notes.append("Pickands' c is too large on average, and the intervals take it as given.")
-        if not (self.model._tied and self._caveats):
+        if not (self._likelihood.tied and self._caveats):
             cost, note = self._free
             if cost.pvalue < 0.05:
                 notes.append(f"{note} Compare the two fits' margins before relying on these.")
-            elif self.model.c != "free" and np.isnan(cost.statistic):
+            elif self._likelihood.c != "free" and np.isnan(cost.statistic):
                 notes.append("The cost of the constraint is unknown: c='free' has no fit.")
-        outside = ((margins := self._exponentials()) < 1e-80) | (margins > 600)
+        outside = ((margins := self._likelihood.exponentials(self._fit)) < 1e-80) | (margins > 600)
         if outside.any():
             notes.append(
                 f"Rows {listing(rows.index[outside.any(axis=1)])} lie just beyond a fitted end "

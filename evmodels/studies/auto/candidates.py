@@ -37,7 +37,7 @@ def _methods(model: RecordModel, by_storms: bool) -> dict[str, tuple[Callable[[]
     }
     if model._of_blocks or model.per_year is None or model.per_year <= 12:
         return found
-    times = model._exposure.times
+    times = model.exposure.times
     record = pd.Series(model.data.endog[:, 0], times, name=name)
     run = None if model._of_peaks else model.run or (RUN if record.index.dtype.kind != "i" else 1)
     shared: dict[str, Any] = {"extreme": extreme, "per_year": model.per_year}

@@ -18,9 +18,10 @@ from ...inference.posterior.quadrature import DRAWS, GridPosterior, Sample, Shap
 from ...inference.uncertainty import Credible, Quantity, Uncertainty
 from ...inference.uncertainty.methods import COLUMNS, MAX_PROFILES
 from ...inference.uncertainty.workers import WORKERS
-from ...results.fitted_tail import level_of
+from ...laws.tail import level_of
 from ...results.history import History
 from ...results.levels import Levels
+from ...results.records import Asked
 from ...series.recurrence import Recurrence
 from . import choice
 from .choice import Choice
@@ -110,11 +111,11 @@ class AutoEstimates(Levels):
     def _parameter(self, name: str) -> Quantity:
         return self._quantity(lambda eta: self._natural(eta)[[NAMES.index(name)]])
 
-    def _band(self, function: Any, values: Array, newdata: Any, *choice: Any) -> Array:
+    def _band(self, function: Any, values: Array, newdata: Any, asked: Asked) -> Array:
         """The median and the limits of the GEV's ``level`` or ``hazard`` at some values."""
         self._chosen_rows(newdata, "")
         check_limit("The number of intervals", len(values), MAX_PROFILES, "Ask for fewer.")
-        how = self._uncertainty(choice[0], self._or(choice[1], "posterior"), choice[2])
+        how = self._uncertainty(asked.alpha, self._or(asked.method, "posterior"), asked.options)
         parts = np.array_split(values[:, None], -(-len(values) // 200))
 
         def band(part: Array) -> Array:
@@ -132,19 +133,23 @@ class AutoEstimates(Levels):
             )
         return hazards
 
-    def _level_tables(self, periods: Array, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
-        band = self._band(gev.level, self._reachable(periods, choice[0]), newdata, *choice[1:])
+    def _level_tables(
+        self, periods: Array, newdata: Any, rule: Recurrence, asked: Asked
+    ) -> list[pd.DataFrame]:
+        band = self._band(gev.level, self._reachable(periods, rule), newdata, asked)
         return [_table("period", periods, band if self.model._sign > 0 else -band[[0, 2, 1]])]
 
-    def _period_tables(self, levels: Any, newdata: Any, *choice: Any) -> list[pd.DataFrame]:
+    def _period_tables(
+        self, levels: Any, newdata: Any, rule: Recurrence, asked: Asked
+    ) -> list[pd.DataFrame]:
         sign, levels = self.model._sign, self._read_levels(levels)[0]
         if (short := falls_short(sign * levels, self._floor) & np.isfinite(levels)).any():
             raise DataError(
                 f"The level {levels[short][0]:g} does not pass the threshold of "
                 f"{sign * self._floor:g}, and the fit says nothing there. Give a more extreme one."
             )
-        band = self._band(gev.hazard, sign * levels, newdata, *choice[1:])
-        return [_table("level", levels, choice[0].period(band[[0, 2, 1]]))]
+        band = self._band(gev.exponent, sign * levels, newdata, asked)
+        return [_table("level", levels, rule.period(band[[0, 2, 1]]))]
 
     def _predictive_tables(
         self, periods: Array, newdata: Any, rule: Recurrence
@@ -160,7 +165,7 @@ class AutoEstimates(Levels):
         found, inverse = np.unique(np.fmax(levels, self._floor), return_inverse=True)
         if predictive is None:
             found = np.array(
-                [np.median(gev.hazard(x, *even_draws(self._posterior))) for x in found]
+                [np.median(gev.exponent(x, *even_draws(self._posterior))) for x in found]
             )
         else:
             found = np.array([self._posterior.hazard(x, predictive.mean) for x in found])

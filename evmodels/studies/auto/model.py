@@ -82,7 +82,7 @@ class AutoModel(RecordModel):
         self._sign = sign_of(self.extreme)
         self._read_time(table, per_year, years)
         if run is not None:
-            Runs.of(self._exposure.storm_clock(), run)
+            Runs.of(self.exposure.storm_clock(), run)
         if self._yearly:
             self._check_years()
 
@@ -98,11 +98,11 @@ class AutoModel(RecordModel):
         infer: Any = (
             exposure.of_blocks if self._of_blocks else partial(exposure.of_rows, storms=True)
         )
-        self._exposure = read_exposure(data, table, infer, per_year, years)
-        if self._exposure.per_year is None and not self._of_peaks and found.per_year is None:
-            reason = found.reason if "several" in found.reason else self._exposure.reason
-            self._exposure = exposure.Exposure(None, reason)
-        sparse, clock = self._rows_a_year() <= FINE, self._exposure.clock
+        self.exposure = read_exposure(data, table, infer, per_year, years)
+        if self.exposure.per_year is None and not self._of_peaks and found.per_year is None:
+            reason = found.reason if "several" in found.reason else self.exposure.reason
+            self.exposure = exposure.Exposure(None, reason)
+        sparse, clock = self._rows_a_year() <= FINE, self.exposure.clock
         if clock is not None and clock.sampling is not None:
             self._of_events = clock.observe(np.ones(data.nobs, dtype=bool)).kind == "events"
             self._of_events &= sparse

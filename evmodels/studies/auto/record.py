@@ -41,16 +41,16 @@ class RecordModel(Model):
 
     @property
     def _yearly(self) -> bool:
-        return self._of_blocks and self._exposure.per_year == 1
+        return self._of_blocks and self.exposure.per_year == 1
 
     @cached_property
     def _history(self) -> History:
-        return History.of(self.data, self._exposure, [self._sign], self._rows_a_year())
+        return History.of(self.data, self.exposure, [self._sign], self._rows_a_year())
 
     @cached_property
     def _year_of_rows(self) -> Array:
         """From the times or a column of years; or else counted from 1."""
-        times = self._exposure.times
+        times = self.exposure.times
         if times is not None and is_time_index(times) and not times.hasnans:
             return dates_of(times).year.to_numpy()
         labels = [x for name, x in known_labels(self.data).items() if names_time(name)]
@@ -67,7 +67,7 @@ class RecordModel(Model):
         history = self._history
         tops = np.flatnonzero(history.values[:, 0] == history.extremes[history.year, 0])
         first = tops[np.unique(history.year[tops], return_index=True)[1]]
-        durations = self._exposure.durations
+        durations = self.exposure.durations
         spans = history.spans[:, 0] * (1 if durations is None else durations)
         coverage = np.ones(len(first)) if self._of_events else np.bincount(history.year, spans)
         columns = {"year": self._year_of_rows[first], "extreme": history.values[first, 0]}
@@ -81,7 +81,7 @@ class RecordModel(Model):
         """The row of every storm's peak."""
         if self._of_peaks:
             return np.arange(self.data.nobs)
-        clock = self._exposure.storm_clock()
+        clock = self.exposure.storm_clock()
         run = self.run
         if run is None:
             steps = int(np.ceil(self._rows_a_year() / 365.25 * 2))
@@ -140,7 +140,7 @@ class RecordModel(Model):
             return None, "most of its greatest peaks are equal"
         passed = np.zeros(self.data.nobs, dtype=bool)
         passed[rows] = peaks > choice.highest(peaks, choice.FITTED * years, years).origin
-        tilt = self._exposure.tilt(passed) if self._exposure.is_lopsided else None
+        tilt = self.exposure.tilt(passed) if self.exposure.is_lopsided else None
         apart = (
             f"more than {self.run or choice.RUN} apart" if not self._of_peaks else "in the table"
         )

@@ -6,7 +6,8 @@ import copy
 import keyword
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,19 @@ import pandas as pd
 from scipy import stats
 
 from ... import plots
-from ..._typing import Array, Figure, Seed
+from ..._typing import Array, Figure
 from ...distributions import gev, kernels, rounding
 from ...errors import DataError, DataWarning, held_warnings
+from ...estimators.refits import anderson_darling
 from ...formula.screening import tied_ends
 from ...inference.posterior.quadrature import Sample, even_draws
 from ...inference.rows import Rows
 from ...inference.uncertainty import envelopes
-from ...inference.uncertainty.bootstrap import replicate
-from ...results.probability_plots import Part, ProbabilityPlots
-from ...results.refits import anderson_darling
+from ...resampling.replicates import Resampler, one_by_one
+from ...resampling.schemes import of_model
+from ...results import probability_plots
+from ...results.probability_plots import Part
+from ...results.records import Asked
 from ...results.report import Tables
 from ...results.summary import coefficient_table
 from ...series.changes import find_change
@@ -40,7 +44,7 @@ _USE = (
 )
 
 
-class AutoResults(AutoEstimates, ProbabilityPlots):
+class AutoResults(AutoEstimates):
     """The results of :class:`~evmodels.AutoModel`.
 
     ``predictive_level`` is the design value. ``return_level`` is the posterior median, with an
@@ -50,7 +54,7 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
     Examples
     --------
     >>> import evmodels as evm
-    >>> res = evm.AutoModel(evm.datasets.load("wind")["DUB"], kind="wind").fit()
+    >>> res = evm.AutoModel(evm.datasets.load("wind")["VAL"], kind="wind").fit()
     >>> res.basis, res.nobs
     ('storms', 90)
     """
@@ -129,7 +133,7 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
 
     def _fitted_level(self, residuals: Array) -> Array:
         """The signed values that have these unit exponential residuals."""
-        top = gev.hazard(self._floor, *self._medians)
+        top = gev.exponent(self._floor, *self._medians)
         return gev.level(
             top * np.exp(-residuals) if self._sample.years else residuals, *self._medians
         )
@@ -170,7 +174,7 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
 
     def plot_qq(self, part: str | None = None, alpha: float = 0.05, ax: Any = None) -> Figure:
         """Draw :meth:`qq_points`, with the extreme tail at top right."""
-        (name,) = self._chosen_parts(part)
+        (name,) = probability_plots.chosen(self._parts(), part)
         return plots.univariate.plot_qq(self.qq_points(alpha), name, self.model._sign < 0, ax)
 
     def to_scipy(self, newdata: Any = None) -> Any:
@@ -187,23 +191,26 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
         draws = gev.level(rng.standard_exponential((nsim, len(rows))), *eta)
         return self.model._sign * draws.reshape(-1, 1)
 
-    def _refit(self, rng: np.random.Generator) -> AutoResults:
-        """The fit to values simulated at ``params``, with the same threshold and prior."""
-        values = np.sort(self._fitted_level(rng.standard_exponential(self.nobs)))
+    def _refit(self, residuals: Array) -> AutoResults:
+        """The fit, with the same threshold and prior, to the values that have these residuals."""
+        values = np.sort(self._fitted_level(residuals))
         origin, other = self._floor if self._sample.years else np.median(values), copy.copy(self)
         other._use(Sample(values, float(origin), self._sample.years), self._posterior.prior)
         return other
 
-    def _resample(
-        self, nboot: int, rng: Seed = None, n_jobs: int | None = None, progress: bool = True
-    ) -> Array:
-        return np.array(replicate(lambda x: self._refit(x).params, nboot, rng, n_jobs, progress))
+    @property
+    def _refits(self) -> Resampler[AutoResults]:
+        draw = partial(of_model, methodcaller("standard_exponential", self.nobs))
+        return Resampler(draw, one_by_one(self._refit))
+
+    def _resampler(self, **scheme: Any) -> Resampler[Array]:
+        return self._refits.measuring(attrgetter("params.values"))
 
     def _misfit(self) -> float:
         return anderson_darling(self._residuals())
 
-    def _null_misfit(self, rng: np.random.Generator) -> float:
-        return self._refit(rng)._misfit()
+    def _misfits(self) -> tuple[float, Resampler[float]]:
+        return self._misfit(), self._refits.measuring(AutoResults._misfit)
 
     # Plots and the summary
 
@@ -231,7 +238,7 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
         first = min(2.5, self._posterior.hazard(self._floor, rule.mean) / 2)
         years = rule.period(np.geomspace(first, 1 / 999.5, 30)) if periods is None else periods
         years = np.sort(rule.read(years))
-        best = self._level_tables(years, newdata, rule, alpha, method, options)[0]
+        best = self._level_tables(years, newdata, rule, Asked(alpha, method, options))[0]
         design = self._predictive_tables(years, newdata, rule)[0].assign(lower=np.nan, upper=np.nan)
         passed = np.arange(self.nobs, 0, -1) / (self.nobs + 1)
         hazards = passed * self.nobs / sample.years if sample.years else -np.log1p(-passed)
@@ -255,7 +262,7 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
         return [self.plot_pp, self.plot_qq, self.plot_extremes, self.plot_return_level]
 
     def _design_table(self, periods: Array, alpha: float) -> pd.DataFrame:
-        best = self._level_tables(periods, None, ANNUAL, alpha, None, {})[0]
+        best = self._level_tables(periods, None, ANNUAL, Asked(alpha, None, {}))[0]
         design = self._predictive_tables(periods, None, ANNUAL)[0]["estimate"]
         names = ["best estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         table = best.drop(columns="period").set_axis(names, axis=1)
@@ -283,15 +290,16 @@ class AutoResults(AutoEstimates, ProbabilityPlots):
         return [levels, params.rename_axis("GEV of a year")]
 
     def _remarks(self) -> list[str]:
-        return [_USE, *self.notes, *self.model._exposure.doubts]
+        return [_USE, *self.notes, *self.model.exposure.doubts]
 
-    def _report_tables(self, periods: Array, newdata: Any, *choice: Any) -> Tables:
-        best = self.return_level(periods, newdata, *choice[:2], **choice[2])
+    def _report_tables(self, periods: Array, newdata: Any, asked: Asked) -> Tables:
+        best = self.return_level(periods, newdata, asked.alpha, asked.method, **asked.options)
         design = self.predictive_level(periods, newdata)
         levels = best.rename(columns={"estimate": "best estimate"})
         levels["design value"] = design["estimate"]
+        share = 100 * (1 - asked.alpha)
         tables: Tables = {
-            f"Best estimates with {100 * (1 - choice[0]):g}% intervals, and design values": levels,
+            f"Best estimates with {share:g}% intervals, and design values": levels,
             "What the usual methods give": self.candidates.reset_index(),
         }
         with held_warnings(), suppress(DataError):  # the table gives its own verdicts

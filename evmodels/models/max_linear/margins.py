@@ -8,8 +8,10 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions import Distribution, gev, gpd, rounding
-from ...distributions.margins import Known, Margin, Parametric, ParetoTail, Ranks
+from ...distributions.margins import Known, Margin, Ranks
+from ...errors import attempt
 from ...inference import batch
+from ...laws.margin_fit import MarginSample, unfitted
 
 KINDS = ("gpd", "gev", "ranks", "exponential", "frechet")
 _LEAST_EXCESSES = 25
@@ -25,7 +27,7 @@ def pareto_threshold(values: Array, quantile: float) -> float:
     return float(distinct[last : last + 2].mean())
 
 
-class MarginFit:
+class FactorMargin:
     """The margin of a signed sample.
 
     Attributes
@@ -52,43 +54,40 @@ class MarginFit:
         self.coef, self.fitted, self.status = np.empty(0), np.empty(0), batch.Status.OK
         self.margin: Margin = Known(name, sign, kind)
         if kind == "gev":
-            self._fit(values, [])
-            self.margin = Parametric(name, sign, gev, gev.signed(list(self.coef), sign))
+            self._fit(MarginSample.of_blocks(name, sign, values), [])
         elif kind == "ranks":
             self.margin = _thinned(Ranks.of(name, sign, values))
         elif kind == "gpd":
             ranks = Ranks.of(name, sign, values)
             threshold = pareto_threshold(values, quantile)
             threshold = threshold if grid is None else grid.edge(threshold)
-            excess = rounding.midpoints(values[values > threshold] - threshold, self.step)
-            last, rate = np.sum(ranks.values <= threshold) - 1, len(excess) / len(values)
-            self._fit(excess, [threshold])
+            upper = values[values > threshold]
+            last, rate = np.sum(ranks.values <= threshold) - 1, len(upper) / len(values)
             levels = np.append(ranks.values[: last + 1], threshold)
             body = replace(
                 ranks, values=levels, heights=np.append(ranks.heights[: last + 1], 1 - rate)
             )
             with np.errstate(divide="ignore"):
-                self.margin = ParetoTail(
-                    name,
-                    sign,
-                    threshold,
-                    np.log(rate),
-                    self.coef[1],
-                    self.coef[2],
-                    body=_thinned(body),
-                )
+                tail = unfitted(name, sign, threshold, np.log(rate), _thinned(body))
+            self._fit(MarginSample.of_tail(tail, upper, self.step), [threshold])
 
     @property
     def distribution(self) -> Distribution:
         """The distribution of ``fitted``."""
         return gev if self.kind == "gev" else gpd
 
-    def _fit(self, values: Array, known: list[float]) -> None:
-        self.coef, self.status = np.array([*known, np.nan, np.nan]), batch.Status.TOO_FEW
-        self.fitted = values
-        if len(values):
-            fits = batch.fit(values[None], self.distribution, steps=self.step)
-            self.coef, self.status = np.append(known, fits.coef[0]), batch.Status(fits.status[0])
+    def _fit(self, sample: MarginSample, known: list[float]) -> None:
+        self.fitted, own = sample.likelihood.observed.upper, sample.likelihood.parameters
+        coef = np.full(len(own.predictors), np.nan)
+        if len(self.fitted) <= len(coef):
+            self.status = batch.Status.TOO_FEW
+        elif (found := attempt(sample.fit)) is None:
+            self.status = batch.Status.CONSTANT
+        else:
+            coef, fit = found.estimate.coefficients, found.estimate.fit
+            stopped = batch.Status.BOUND if fit.at_bounds else batch.Status.NOT_CONVERGED
+            self.status = batch.Status.OK if fit.sound else stopped
+        self.margin, self.coef = sample.margin.at(list(coef)), np.append(known, coef * own.signs)
 
     @property
     def failure(self) -> str:

@@ -6,14 +6,16 @@ coefficients are turned back for the user, whose location and scale are those wh
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 
 from .._typing import Array, Number
 from ..distributions import Distribution
 from ..errors import DataError
+from ..formula import Design
 from ..inference.predictors import Predictor
 from ..inference.smoothing import least_squares
 
@@ -46,10 +48,11 @@ class ScalingDesign:
 
     constant = False
 
-    def __init__(self, design: Any, centred: bool) -> None:
+    def __init__(self, design: Design, centred: bool) -> None:
         if design.constant:
             raise DataError("scaling needs a covariate, as in scaling='gmst'.")
-        self._design, self._first = design, int(design.names[0] == "Intercept")
+        self.whole, self.centred = design, centred
+        self._first = int(design.names[0] == "Intercept")
         self.names, self.variables = design.names[self._first :], design.variables
         self.formula, self.phases = design.formula, design.phases
         self.smooths = [
@@ -60,12 +63,19 @@ class ScalingDesign:
 
     def at(self, *args: Any) -> Array:
         """Evaluate the columns at new rows."""
-        return self._design.at(*args)[:, self._first :] - self.centre
+        return self.whole.at(*args)[:, self._first :] - self.centre
+
+    def take(self, positions: Array) -> Self:
+        """Return the design at some of its rows, with the same centre."""
+        other = copy.copy(self)
+        other.matrix, other.whole = self.matrix[positions], self.whole.take(positions)
+        return other
 
 
-def can_centre(scale: Predictor) -> bool:
-    """Say whether the log scale has an intercept, which takes up the centre."""
-    return scale.design.names[0] == "Intercept"
+def predictor(design: Design, scale: Predictor | None) -> Predictor:
+    """Return a scaling, which is centred if the log ``scale`` has an intercept to take that up."""
+    centred = scale is not None and scale.design.names[0] == "Intercept"
+    return Predictor(KEY, cast(Design, ScalingDesign(design, centred)))
 
 
 def applied(distribution: Distribution, eta: Sequence[Number]) -> list[Number]:
@@ -82,7 +92,7 @@ def uncentred(predictors: Sequence[Predictor], coefficients: Any, centre: Any) -
     """Return the coefficients for which the scaling is 1 where its terms are 0."""
     found = list(coefficients)
     shift = sum(b * m for b, m in zip(found[-len(centre) :], centre, strict=True))
-    at = len(predictors[0].names) * (predictors[0].name == "loc")
+    at = len(predictors[0].names) * (predictors[0].role == "loc")
     found[:at] = [b * np.exp(-shift) for b in found[:at]]
     found[at] = found[at] - shift
     return found

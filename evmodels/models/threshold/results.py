@@ -5,114 +5,85 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._typing import Array, Number
-from ..distributions import rounding
-from ..distributions.margins import Margin, ParetoTail
-from ..errors import DataError, DataWarning, checked, held_warnings, warn
-from ..formula import columns
-from ..formula.containers import as_frame
-from ..inference.rows import Rows
-from ..inference.uncertainty import NoLimits
-from ..inference.uncertainty.methods import COLUMNS
-from ..results.differences import difference, setting
-from ..results.fitted_tail import FittedTail
-from ..results.probability_plots import Part
-from ..series.recurrence import Recurrence
-from .gpd_record import ThresholdModel
+from ..._typing import Array, Number
+from ...distributions import rounding
+from ...distributions.margins import Margin, ParetoTail
+from ...errors import DataError, DataWarning, held_warnings, warn
+from ...inference.rows import Rows
+from ...inference.uncertainty import NoLimits
+from ...inference.uncertainty.methods import COLUMNS
+from ...laws.tail import FittedTail
+from ...results.differences import difference, setting
+from ...results.probability_plots import Part
+from ...results.univariate import UnivariateResults
+from ...series.recurrence import Recurrence
+from .exceedances import Exceedances
+from .model import ThresholdModel
 
 
-@checked
-class Excesses:
-    """It stands before ``UnivariateChecks`` and ``UnivariateResults`` among the bases."""
+class ThresholdResults(UnivariateResults):
+    """Thresholds in checks, comparisons and the summary, and the expected shortfall."""
 
     model: ThresholdModel
     _qq_scale = "exponential residual"
-    converged: bool
-    fixed: Any
-    nobs: Any
-    _fit: Any
-    _rows: Any
-    _one_row: Any
-    _residuals: Any
-    _tail: Any
-    _check_sizes: Any
-    _tail_at: Any
-    _level_uncertainty: Any
-    _by_response: Any
-    _extents: Any
+
+    @property
+    def _passing(self) -> Exceedances:
+        return self.model.passing
+
+    @property
+    def _fitted(self) -> Array:
+        return self._passing.passed
+
+    @property
+    def _rate_doubts(self) -> list[str]:
+        """What the record says against the rate at which its rows pass the threshold."""
+        raise NotImplementedError
 
     @cached_property
-    def _further(self) -> Any:
+    def _further(self) -> Self | None:
         """The fit beyond a more extreme threshold, if this one was chosen from the data.
 
         The choice accepts a bias about as large as the noise, which the fit's own intervals miss.
         """
         with held_warnings(), suppress(DataError):  # only its limits are used
-            if self.model._automatic and self.converged and (model := self.model._further()):
-                res = model._results(model._by_method(self.fixed))
+            if self._passing.rule.automatic and self.converged and (model := self.model._further()):
+                res = self._like(model, self._groups and self._groups.whole)
                 return res if res.converged else None
         return None
 
-    def _origin(self, rows: Rows | None) -> Array:
-        """The threshold at some rows, or at the fitted ones."""
-        model, name = self.model, self.model._threshold_name
-        if rows is None:
-            return model.data.extra["threshold"]
-        if model.threshold is not None:
-            return np.full(len(rows), model.threshold)
-        if model._quantile is not None and rows.newdata is not None:
-            quantile = model._quantile
-            design = quantile.design.at(*model.record.new_rows(rows.newdata), False)
-            return design @ quantile.coef + model._sign * model._moved
-        frame = pd.DataFrame() if rows.newdata is None else as_frame(rows.newdata, "newdata")
-        for key in (name, "threshold"):
-            if columns.has_column(frame, key):
-                levels = columns.as_numbers(columns.get_column(frame, key), key)
-                if not np.isnan(levels).any():
-                    return levels + model._sign * model._moved
-        raise DataError(
-            f"The threshold varies, so give its value for every row of newdata, as in "
-            f"newdata={{{name!r}: [...]}}."
+    def _cautious(self, rows: Rows) -> FittedTail | None:
+        if (other := self._further) is None:
+            return None
+        return other._tail_at(
+            other._one_row() if rows.newdata is None else other._rows(rows.newdata, False)
         )
 
-    def _uncensored(self, rows: Rows, nsim: int, rng: np.random.Generator) -> Array:
-        thresholds = self._origin(None if rows.newdata is None else rows)
-        return super()._uncensored(rows, nsim, rng) + np.tile(thresholds, nsim)[:, None]  # type: ignore[misc]
-
-    @property
-    def _shown(self) -> Array:
-        if not self.model._step:
-            return super()._shown  # type: ignore[misc]
-        law, eta = self.model._law(self._rows().etas(self._fit.coefficients))
-        excess = law.from_exponential(self._residuals()[:, 0], *eta)
-        return self._origin(None) + self.model._sign * excess
-
-    @property
-    def _grids(self) -> list[rounding.Grid | None]:
-        return [None]  # the likelihood itself puts a sample in its cells
+    def _origin(self, rows: Rows | None) -> Array:
+        return self._passing.at(rows)
 
     def _parts(self) -> dict[str, Part]:
         name = self.model.data.names[0]
-        return {name: Part(self._residuals()[:, 0], stats.expon, name)}
+        return {name: Part(self._estimate.residuals()[:, 0], stats.expon, name)}
 
     def _difference(self, other: Any) -> str:
-        models = ours, theirs = self.model, other.model
-        same = np.array_equal(np.sort(ours._excess), np.sort(theirs._excess))
-        if same and ours._step == theirs._step:
-            return super()._difference(other)  # type: ignore[misc]
-        levels = ["varying" if model.threshold is None else model.threshold for model in models]
+        both = ours, theirs = self._passing, other.model.passing
+        same = np.array_equal(np.sort(ours.observed.upper), np.sort(theirs.observed.upper))
+        if same and ours.step == theirs.step:
+            return super()._difference(other)
+        levels = ["varying" if x.threshold is None else x.threshold for x in both]
         return (
-            setting("tails", (ours.extreme, theirs.extreme))
+            setting("tails", (self.model.extreme, other.model.extreme))
             or difference(ours.record, theirs.record)
             or setting("thresholds", levels, "Compare them with evm.select_threshold.")
-            * (not np.array_equal(ours._levels, theirs._levels))
-            or setting("resolutions", (ours._step, theirs._step))
+            * (not np.array_equal(ours.levels, theirs.levels))
+            or setting("resolutions", (ours.step, theirs.step))
             or setting("runs", (str(ours.run), str(theirs.run)))
             or "have different thresholds at some rows, and so fit different data. Use the same."
         )
@@ -121,9 +92,9 @@ class Excesses:
         model, rows = self.model, self.model.record.nobs
         level = "varies" if model.threshold is None else f"{model.threshold:.6g}"
         counted = "Exceedances" if model.run is None else "Storms"
-        facts = [(counted if k == "Observations" else k, v) for k, v in super()._facts()]  # type: ignore[misc]
+        facts = [(counted if k == "Observations" else k, v) for k, v in super()._facts()]
         facts[1:1] = [
-            ("Threshold" if model._sign > 0 else "Lower threshold", level),
+            ("Threshold" if self._passing.sign > 0 else "Lower threshold", level),
             ("Rows", rows),
         ]
         if model.per_year is not None:
@@ -134,36 +105,31 @@ class Excesses:
                 facts.append(("Observed years", f"{rows / model.per_year:.4g}"))
         return facts
 
-    def _cautious(self, rows: Rows) -> FittedTail | None:
-        if (other := self._further) is None:
-            return None
-        return other._tail_at(
-            other._one_row() if rows.newdata is None else other._rows(rows.newdata, False)
-        )
-
     def _check_record(self, groups: pd.Series | None) -> None:
-        for doubt in self.model._rate_doubts:
+        for doubt in self._rate_doubts:
             warn(doubt, DataWarning)
-        if groups is not None:
-            self._check_sizes(groups.name, groups.cat.codes.to_numpy()[self.model._rate.passed])
+        super()._check_record(groups)
 
     def _fitted_tails(self) -> list[Margin]:
-        model, floor = self.model, self.model._sign * self._origin(None)
-        eta = model._law(self._rows().etas(self._fit.coefficients))[1]
-        return [ParetoTail(model.data.names[0], model._sign, floor, 0.0, eta[0], eta[1])]
+        own, eta = self._likelihood.observed, self._likelihood.fitted_law(self._fit)[1]
+        return [
+            ParetoTail(
+                self.model.data.names[0], own.sign, own.sign * own.origin, 0.0, eta[0], eta[1]
+            )
+        ]
 
     def _remarks(self) -> list[str]:
-        notes = super()._remarks()  # type: ignore[misc]
-        if step := self.model._step:
+        notes = super()._remarks()
+        if step := self._passing.step:
             notes.append(rounding.describe(self.model.data.names[0], step, self.model.threshold))
-        if self.model._chosen:
+        if self._passing.rule.chosen:
             taken = "Intervals take it as given."
             if self._further:
                 taken = (
                     "To allow for that, the intervals of levels and periods hold those of the fit "
                     f"beyond {self._further.model.threshold:.6g} too."
                 )
-            notes.append(f"The threshold {self.model._chosen}. {taken}")
+            notes.append(f"The threshold {self._passing.rule.chosen}. {taken}")
         return notes
 
     def expected_shortfall(
@@ -204,7 +170,7 @@ class Excesses:
         band = _of_shortfalls(tail, tail.floor.min())._level_band(rule.hazard(years), how)
         with np.errstate(divide="ignore"):
             band = tail.floor.min() + 1 / np.maximum(-band, 0.0)
-        table[COLUMNS] = (band if self.model._sign > 0 else -band[[0, 2, 1]]).T
+        table[COLUMNS] = (band if self._passing.sign > 0 else -band[[0, 2, 1]]).T
         table, table.attrs["method"] = table[["period", "level", *COLUMNS]], how.method
         self._extents[0].check(table, years, table[["level"]].to_numpy())
         if np.isinf(table[COLUMNS]).any(axis=None):

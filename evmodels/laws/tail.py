@@ -81,6 +81,7 @@ class FittedTail:
     joined: Joined
     resample: Callable[..., Array]
     per_year: float
+    plausible: Callable[[], tuple[Array, Array]]
     cautious: FittedTail | None = None
 
     @property
@@ -107,6 +108,11 @@ class FittedTail:
     def hazards(self, levels: Any) -> Array:
         """Return the hazard of a level in a whole year like each row."""
         return self.per_year * self.margin.hazard(levels)
+
+    def plotted(self, rule: Recurrence, count: int) -> Array:
+        """Return so many periods for a plot, from near the shortest that has a level."""
+        first = min(2.5, self.hazards(self.floor).min() / 2)
+        return rule.period(np.geomspace(first, min(first / 10, 1 / 999.5), count))
 
     def may_end(self, levels: Array, alpha: float) -> Array:
         """Say at which rows the profile likelihood lets the end point fall short of a level."""
@@ -159,11 +165,9 @@ class FittedTail:
         return float(mean if rule.mean else -np.log1p(-min(mean, 1 - 1e-15)))
 
     @np.errstate(all="ignore")
-    def predictive_levels(
-        self, periods: Array, rule: Recurrence, draws: Array, weights: Array
-    ) -> pd.DataFrame:
+    def predictive_levels(self, periods: Array, rule: Recurrence) -> pd.DataFrame:
         """Return the levels whose yearly chance, as a mean over weighted draws, is due."""
-        levels = []
+        levels, (draws, weights) = [], self.plausible()
         for i, hazard in enumerate(self._reachable(periods, rule)):
             margin = self._drawn(i, draws)
             low, high = np.nanquantile(margin.level(hazard / self.per_year), [0.25, 0.75])
@@ -173,10 +177,9 @@ class FittedTail:
         return pd.DataFrame(table, self.rows.index)
 
     @np.errstate(all="ignore")
-    def make_predictive(
-        self, hazards: Array, levels: Array, rule: Recurrence, draws: Array, weights: Array
-    ) -> None:
+    def make_predictive(self, hazards: Array, levels: Array, rule: Recurrence) -> None:
         """Replace the ``hazards`` of signed levels by their means over weighted draws."""
+        draws, weights = self.plausible()
         for i in np.flatnonzero((levels > self.floor) & (hazards < np.exp(COMMONEST))).tolist():
             margin = self._drawn(i % len(self.rows), draws)
             hazards[i] = self._predictive_hazard(margin, rule, weights, levels[i])

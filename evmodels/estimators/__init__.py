@@ -1,0 +1,1 @@
+"""The ways from a likelihood to an estimate."""

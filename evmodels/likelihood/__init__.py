@@ -1,0 +1,1 @@
+"""What is fitted: the rows, the way from coefficients to parameters, and their likelihood."""

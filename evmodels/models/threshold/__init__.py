@@ -1,0 +1,1 @@
+"""What the models of one response beyond a threshold share."""
