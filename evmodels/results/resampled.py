@@ -42,8 +42,12 @@ class Resampled(Results):
         return bootstrapped(function, self._estimate, self._replicates, self._draw_options, link)
 
     def _parameter(self, name: str) -> Quantity:
-        at = self.params.index.get_loc(name)
-        return self._quantity(lambda x: self._values(x)[at])
+        at = [self.params.index.get_loc(name)]
+        return Quantity(
+            self._values(self._estimate)[at],
+            lambda: self._resample(**self._draw_options)[:, at].std(axis=0, ddof=1),
+            lambda draws: draws.sample(self._resample)[:, at],
+        )
 
     def _how(self, alpha: float, method: str | None, options: dict[str, Any]) -> Uncertainty:
         return self._uncertainty(alpha, self._or(method, "bootstrap"), options)
