@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -109,9 +109,13 @@ class Estimate(Generic[L_co]):
         return list(report), np.array(values), np.array(slopes)
 
     @property
+    def labels(self) -> pd.Index:
+        """The index of ``params``."""
+        return _labels(tuple(self.reported[0])).view()
+
+    @property
     def params(self) -> pd.Series:
-        names, values, _ = self.reported
-        return pd.Series(values, pd.Index(names, dtype=object), copy=True)
+        return pd.Series(self.reported[1], self.labels, copy=True)
 
     @property
     def parametric_names(self) -> list[str]:
@@ -141,3 +145,9 @@ class Estimate(Generic[L_co]):
     def residuals(self) -> Array:
         """Return unit exponentials that are independent under the model, in columns."""
         return self.likelihood.residuals(self.fit)
+
+
+@lru_cache(maxsize=64)
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    """Making an index is a tenth of a small fit. Hand out views, which have names of their own."""
+    return pd.Index(names, dtype=object)

@@ -102,14 +102,14 @@ class LikelihoodResults(Results):
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of ``params``, which is zero for a fixed parameter."""
-        names, slopes = self.params.index, self._estimate.reported[2]
+        names, slopes = self._estimate.labels, self._estimate.reported[2]
         return pd.DataFrame(slopes @ self._fit.cov @ slopes.T, names, names.view())
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors."""
-        names, _, slopes = self._estimate.reported
-        return pd.Series(standard_errors(slopes.T, self._fit.cov), pd.Index(names, dtype=object))
+        errors = standard_errors(self._estimate.reported[2].T, self._fit.cov)
+        return pd.Series(errors, self._estimate.labels, copy=False)
 
     @property
     def tvalues(self) -> pd.Series:
