@@ -13,8 +13,8 @@ import pandas as pd
 from .._typing import Array, Seed
 from ..autodiff import variable
 from ..errors import DataError, attempt, check_count, listing, warn
-from ..inference.engine import Fit, Start
-from ..inference.posterior import Posterior, Prior, sample
+from ..inference.engine import Fit, Posterior, Start
+from ..inference.posterior import Prior, sample
 from ..inference.posterior.chains import diagnose
 from ..inference.posterior.proposal import effective, weighted_draws
 from ..inference.posterior.target import Target
@@ -141,7 +141,7 @@ class Bayes(Estimator):
         points = kept.reshape(self.draws, -1)
         parts = zip(target.fits, target.coefficients(points), target.split(points), strict=True)
         first, *others = (_centred(*part, len(kept)) for part in parts)
-        first.posterior.others.extend(others)
+        first.drawn.others.extend(others)
         return Estimate(likelihood, first, self)
 
     def refit(
@@ -150,7 +150,7 @@ class Bayes(Estimator):
         return [attempt(self, other, like.fixed) for other in others]
 
     def companions(self, estimate: Estimate[Likelihood]) -> list[Estimate[Likelihood]]:
-        parts = zip(estimate.likelihood.companions, estimate.fit.posterior.others, strict=True)
+        parts = zip(estimate.likelihood.companions, estimate.fit.drawn.others, strict=True)
         return [Estimate(*part, replace(self, draws=0)) for part in parts]
 
     def faults(self, estimate: Estimate[Likelihood]) -> Iterator[Fault]:
@@ -197,10 +197,8 @@ def read_estimator(
 
 def draws_of(estimate: Estimate[Likelihood]) -> pd.DataFrame:
     """Return the draws of ``params``, with the companions', by ``chain`` and ``draw``."""
-    if (posterior := estimate.fit.posterior) is None:
-        raise AttributeError("Only a fit with method='bayes' has draws.")
-    parts = (estimate, *estimate.companions)
-    table = pd.concat([x.params_of(x.fit.posterior.coefficients) for x in parts], axis=1)
+    posterior, parts = estimate.fit.drawn, (estimate, *estimate.companions)
+    table = pd.concat([x.params_of(x.fit.drawn.coefficients) for x in parts], axis=1)
     levels = [range(posterior.chains), range(len(table) // posterior.chains)]
     return table.set_axis(pd.MultiIndex.from_product(levels, names=["chain", "draw"]))
 
@@ -227,7 +225,7 @@ def _flat_draws(estimate: Estimate[Likelihood]) -> tuple[Array, Array]:
 def plausible(estimate: Estimate[Likelihood], joined: Joined) -> tuple[Array, Array]:
     """Return coefficients, with the companions', and the weights that the data give them."""
     if estimate.fit.posterior is not None:
-        found = np.hstack([x.fit.posterior.coefficients for x in (estimate, *estimate.companions)])
+        found = np.hstack([x.fit.drawn.coefficients for x in (estimate, *estimate.companions)])
         return found, np.full(len(found), 1 / len(found))
     if not estimate.likelihood.no_posterior and estimate.fit.problem.count:
         return _flat_draws(estimate)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Number
 from ..distributions import Distribution
 from ..distributions.rounding import midpoints
 from ..errors import DataError, attempt
@@ -40,7 +40,9 @@ def estimates(law: Distribution, upper: Array, shape: float | None) -> Array:
 
 
 @np.errstate(all="ignore")
-def covariance(law: Distribution, eta: Any, nobs: int, step: float, shape: float | None) -> Array:
+def covariance(
+    law: Distribution, eta: Sequence[Number], nobs: int, step: float, shape: float | None
+) -> Array:
     """Return that of :func:`estimates`, in samples from an upper tail's linear predictors."""
     size = min(nobs, _LONGEST)
     draws = np.random.default_rng(0).standard_exponential((_POINTS, size))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
-from typing import Any, TypeGuard
+from typing import TypeGuard
 
 import numpy as np
 from scipy import special
@@ -55,7 +55,10 @@ def misfit(estimate: Estimate[Likelihood]) -> float:
 
 
 def refits_of(
-    estimate: Estimate[L], likelihood_of: Callable[[Any], L], rough: bool, samples: Iterable[Any]
+    estimate: Estimate[L],
+    likelihood_of: Callable[[Array], L],
+    rough: bool,
+    samples: Iterable[Array],
 ) -> list[Estimate[L] | None]:
     """Refit an estimate to the samples that have a likelihood."""
     return estimate.refit([x for x in (attempt(likelihood_of, s) for s in samples) if x], rough)
@@ -134,7 +137,7 @@ def _predictive_misfits(
     """The data's misfit, plus how far a new sample's passes theirs under one of the draws."""
     own, fit, seen = estimate.likelihood, estimate.fit, misfit(estimate)
     grids = own.coarse_grids(fit)
-    for drawn in rng.choice(fit.posterior.coefficients, count):
+    for drawn in rng.choice(fit.drawn.coefficients, count):
         move = np.linalg.lstsq(fit.problem.transform, drawn - fit.coefficients, rcond=None)[0]
         real = replace(estimate, fit=replace(fit, beta=fit.beta + move, posterior=None))
         if twin := attempt(own.with_data, next(_rounded(real, grids, 1, rng))):

@@ -41,6 +41,15 @@ class Start:
     lams: Mapping[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Posterior:
+    """Draws of one fit's coefficients, chain after chain, and the fits that were drawn with it."""
+
+    coefficients: Array
+    chains: int
+    others: list[Fit] = field(default_factory=list)
+
+
 @dataclass
 class Fit:
     """An estimate in the engine's coordinates.
@@ -73,7 +82,7 @@ class Fit:
     #: The greatest share of the information on any term that one group holds.
     leverage: float = 0.0
     #: The draws, if this is the mean of a posterior and no maximum.
-    posterior: Any = None
+    posterior: Posterior | None = None
 
     @cached_property
     def weights(self) -> Array:
@@ -89,6 +98,13 @@ class Fit:
     def etas(self) -> list[Number]:
         """The linear predictors at the likelihood's terms: a number for a constant."""
         return self.problem.etas(self.beta)
+
+    @property
+    def drawn(self) -> Posterior:
+        """The posterior, of a fit that has one."""
+        if self.posterior is None:
+            raise AttributeError("Only a fit with method='bayes' has draws.")
+        return self.posterior
 
     @property
     def lams_by_name(self) -> dict[str, float]:

@@ -71,6 +71,8 @@ class FittedTail:
     resample : callable
         Gives replicates of their coefficients.
     per_year : float
+    plausible : callable
+        Gives coefficients with the weights that the data give them, for predictive levels.
     cautious : FittedTail, optional
         The same rows under a fit that assumes less. Intervals are widened to hold its own.
     """

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -74,9 +74,7 @@ class LargestLikelihood(SampleLikelihood):
         )
         loc, log_scale, shape = eta
         hazard = gev.exponent(last, *eta)
-        intensity: Any = where(
-            exact, kernels.log_density(values, loc, log_scale, shape, False), 0.0
-        )
+        intensity = where(exact, kernels.log_density(values, loc, log_scale, shape, False), 0.0)
         total = intensity.sum(0) - hazard
         if not over.any():
             return total

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -106,7 +106,7 @@ class PointLikelihood(SampleLikelihood):
 class _Yearly(ParetoTail):
     """A Pareto tail from the level that is passed once a year, which holds down to a ``floor``."""
 
-    floor: Any = -np.inf
+    floor: Array | float = -np.inf
 
     def check(self, levels: Array) -> None:
         ParetoTail.check(replace(self, threshold=self.floor), levels)

@@ -7,29 +7,31 @@ coefficients are turned back for the user, whose location and scale are those wh
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
+import pandas as pd
 
 from .._typing import Array, Number
 from ..distributions import Distribution
 from ..errors import DataError
 from ..formula import Design
+from ..formula.design import Columns
 from ..inference.predictors import Predictor
 from ..inference.smoothing import least_squares
 
 KEY = "scaling"
 
 
-def formula(scaling: Any) -> dict[str, Any]:
+def formula(scaling: object) -> dict[str, Any]:
     """Return the keyword as one of a model's formulas, if it is given."""
     return (
         {} if scaling is None or (isinstance(scaling, str) and scaling == "1") else {KEY: scaling}
     )
 
 
-def lacks_zero(low: Any, high: Any) -> Any:
+def lacks_zero(low: Array, high: Array) -> Array:
     """Say if values from ``low`` to ``high`` lie on both sides of zero, by more than noise."""
     return np.minimum(-low, high) > 0.01 * (high - low)
 
@@ -61,9 +63,9 @@ class ScalingDesign:
         self.centre = design.matrix[:, self._first :].mean(axis=0) * centred
         self.matrix = design.matrix[:, self._first :] - self.centre
 
-    def at(self, *args: Any) -> Array:
+    def at(self, columns: Columns, index: pd.Index, watch: bool) -> Array:
         """Evaluate the columns at new rows."""
-        return self.whole.at(*args)[:, self._first :] - self.centre
+        return self.whole.at(columns, index, watch)[:, self._first :] - self.centre
 
     def take(self, positions: Array) -> Self:
         """Return the design at some of its rows, with the same centre."""
@@ -88,7 +90,9 @@ def applied(distribution: Distribution, eta: Sequence[Number]) -> list[Number]:
     return [*own, *eta[count + 1 :]]
 
 
-def uncentred(predictors: Sequence[Predictor], coefficients: Any, centre: Any) -> list[Number]:
+def uncentred(
+    predictors: Sequence[Predictor], coefficients: Iterable[Number], centre: Array
+) -> list[Number]:
     """Return the coefficients for which the scaling is 1 where its terms are 0."""
     found = list(coefficients)
     shift = sum(b * m for b, m in zip(found[-len(centre) :], centre, strict=True))

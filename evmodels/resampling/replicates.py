@@ -102,7 +102,7 @@ class Resampler(Generic[R]):
 
 
 def _run(
-    draw: Callable[..., Any],
+    draw: Callable[[int, np.random.Generator], object],
     refit: Callable[[Any], Iterable[R | None]],
     count: int,
     rng: np.random.Generator,

@@ -33,10 +33,7 @@ MAX_FOLDS = 1000
 
 
 class Levels(Results):
-    """A subclass gives a table for each response, or the ``_univariate`` fit of each.
-
-    ``choice`` is the ``Recurrence``, ``alpha``, the method and its options.
-    """
+    """A subclass gives a table for each response, or the ``_univariate`` fit of each."""
 
     #: Whether the level to design by is the predictive one.
     _predictive = False

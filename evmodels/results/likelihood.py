@@ -41,11 +41,7 @@ from .trends import Trends
 
 
 class LikelihoodResults(Results):
-    """The results of a likelihood model.
-
-    A subclass defines ``_draw`` and ``_residuals``, and gets simulation, the bootstrap and the
-    goodness-of-fit test.
-    """
+    """The results of a likelihood model: an :class:`Estimate`, and the model that it is of."""
 
     model: LikelihoodModel
 

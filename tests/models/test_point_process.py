@@ -120,3 +120,13 @@ def test_a_tail_that_may_have_no_mean(shape):
         row = res.expected_shortfall(100).iloc[0]
     assert "no mean" in str(caught[-1].message)
     assert row["upper"] == np.inf and np.isinf(row["estimate"]) == (shape > 1) and row["lower"] > 0
+
+
+@pytest.mark.filterwarnings("ignore::evmodels.ExtrapolationWarning")
+def test_groups_hold_beyond_an_automatic_threshold():
+    years, model = np.arange(len(RAIN)) // 365, evm.PointProcess(RAIN, "auto")
+    wide = model.fit(groups=years).return_level(50, method="delta").iloc[0]
+    own = evm.PointProcess(RAIN, model.threshold).fit(groups=years)
+    narrow = own.return_level(50, method="delta").iloc[0]
+    assert_allclose(wide["estimate"], narrow["estimate"], rtol=1e-4)
+    assert wide["upper"] - wide["lower"] > narrow["upper"] - narrow["lower"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,6 @@ from .target import Target
 _MOST_CHAINS = 40
 #: No further effort is spent once a run has taken this many terms of the likelihood.
 _BUDGET = 1e8
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """Draws of one fit's coefficients, chain after chain, and the fits that were drawn with it."""
-
-    coefficients: Array
-    chains: int
-    others: list[Any] = field(default_factory=list)
 
 
 @np.errstate(all="ignore")

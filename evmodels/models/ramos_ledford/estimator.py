@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..._typing import Array
 from ...errors import DataError, check_count
-from ...estimators.estimate import Estimate
+from ...estimators.estimate import Estimate, L
 from ...estimators.maximum import Maximum, search, search_again
 from ...estimators.refits import refits_of
 from ...formula import ModelData
@@ -113,11 +113,11 @@ class JointTailLikelihood(Likelihood):
 
     # New samples
 
-    def like(self, data: ModelData, **thresholds: Any) -> Self:
+    def like(self, data: ModelData, **thresholds: object) -> Self:
         """Return the likelihood of other rows, at any other ``quantile`` or ``threshold``."""
         return self.of(self.thresholds.like(data, **thresholds), self.family, self.method)
 
-    def of_rows(self, rows: Array, **thresholds: Any) -> Self:
+    def of_rows(self, rows: Array, **thresholds: object) -> Self:
         """Return the same for some of its own rows, by position."""
         return self.like(_taken(self.thresholds.data, rows), **thresholds)
 
@@ -166,16 +166,17 @@ class TwoStages(Maximum):
         return TwoStageFit(own.parameters.predictors, held, margins, stage, second)
 
     def refit(
-        self, like: Estimate[Any], others: Sequence[Any], rough: bool
-    ) -> list[Estimate[Any] | None]:
+        self, like: Estimate[L], others: Sequence[L], rough: bool
+    ) -> list[Estimate[L] | None]:
         """Those that fail, or that lack a category of the data, are left out."""
         fit, fixed = _staged(like.fit), like.fixed
-        others = [x for x in others if x.parameters.names == like.likelihood.parameters.names]
+        names = like.likelihood.parameters.names
+        alike = [cast(JointTailLikelihood, x) for x in others if x.parameters.names == names]
         by_variable = (
-            margin.refitted([x.thresholds.stages[j] for x in others], fixed)
+            margin.refitted([x.thresholds.stages[j] for x in alike], fixed)
             for j, margin in enumerate(fit.margins)
         )
-        fitted = [(x, own) for x, *own in zip(others, *by_variable, strict=True) if all(own)]
+        fitted = [(x, own) for x, *own in zip(alike, *by_variable, strict=True) if all(own)]
         stages = [x.second_stage(margins) for x, margins in fitted]
         found = zip(fitted, stages, search_again(fit.second, stages, rough), strict=True)
         whole = (
@@ -183,16 +184,16 @@ class TwoStages(Maximum):
             for (x, margins), stage, second in found
             if second
         )
-        return [estimate for estimate in whole if estimate.fit.sound]
+        return [cast(Estimate[L], estimate) for estimate in whole if estimate.fit.sound]
 
     def in_step(self, like: Estimate[Likelihood], rough: bool) -> bool:
         return not like.likelihood.parameters.covariates
 
 
 def resampler(
-    estimate: Estimate[JointTailLikelihood], block: int, **thresholds: Any
+    estimate: Estimate[JointTailLikelihood], block: int, threshold: pd.Series | None = None
 ) -> Resampler[Estimate[JointTailLikelihood]]:
-    """Return the bootstrap of blocks of rows, or of groups. It holds any thresholds given."""
+    """Return the bootstrap of blocks of rows, or of groups. It holds any ``threshold``."""
     own = estimate.likelihood
     if check_count("block", block) > max(own.nobs // _FEWEST_BLOCKS, 1):
         raise DataError(
@@ -204,7 +205,7 @@ def resampler(
     index = own.thresholds.data.index
     order = index.argsort(kind="stable") if is_time_index(index) else np.arange(own.nobs)
     draw = partial(_in_groups, own.groups) if own.groups else partial(of_runs, order, block)
-    refit = partial(refits_of, estimate, partial(own.of_rows, **thresholds), False)
+    refit = partial(refits_of, estimate, partial(own.of_rows, threshold=threshold), False)
     return Resampler(draw, refit, 10 if own.parameters.covariates else batch_of(own.values.size))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,10 @@ from ...formula.keywords import read_thresholds
 from .first_stage import KINDS, FirstStage, surprise
 
 #: For each response a quantile, and else a level.
-Rules = tuple[list[Any], list[Any]]
+Rules = tuple[list[float | None], list[float | None]]
 
 
-def read_rules(names: list[str], signs: Array, quantile: Any, threshold: Any) -> Rules:
+def read_rules(names: list[str], signs: Array, quantile: object, threshold: object) -> Rules:
     """Read the arguments of a model."""
     return read_thresholds(
         names, signs, 0.9 if quantile is None and threshold is None else quantile, threshold
@@ -97,7 +97,9 @@ class Thresholds:
                 high = middle
         return found
 
-    def like(self, data: ModelData, quantile: Any = None, threshold: Any = None) -> Thresholds:
+    def like(
+        self, data: ModelData, quantile: object = None, threshold: object = None
+    ) -> Thresholds:
         """Return those of other rows, at other quantiles or levels if any are given."""
         same = quantile is None and threshold is None
         rules = self.rules if same else read_rules(data.names, self.signs, quantile, threshold)
