@@ -65,10 +65,10 @@ class GridResults(ManyResults):
 
     def _repr_html_(self) -> str | None:
         """The summary, unless that would start the fits."""
-        return None if self.record.chunks else super()._repr_html_()
+        return None if self._record.chunks else super()._repr_html_()
 
     def _labelled(self, name: str, field: str, convert: Any = None, kind: type = float) -> Any:
-        values = self.record[field]
+        values = self._record[field]
         if convert is not None:
             values = xr.apply_ufunc(convert, values, dask="parallelized", output_dtypes=[kind])
         return self._grid.described(values.copy().rename(name))
@@ -76,7 +76,7 @@ class GridResults(ManyResults):
     def _errors(self, name: str) -> Any:
         found = xr.apply_ufunc(
             partial(_moment_errors, self._spec, name),
-            *(self.record[field] for field in ("coef", "nobs", "resolution")),
+            *(self._record[field] for field in ("coef", "nobs", "resolution")),
             input_core_dims=[["param"], [], []],
             output_core_dims=[["param"]],
             dask="parallelized",
@@ -96,7 +96,7 @@ class GridResults(ManyResults):
         return self._grid.described(found.rename(f"adjusted_{values.name}"))
 
     def _arrays(self, *fields: str) -> list[Array]:
-        record, cells = self._computed(self.record[list(fields)]), self.record["status"]
+        record, cells = self._computed(self._record[list(fields)]), self._record["status"]
         arrays = (record[field].to_numpy() for field in fields)
         return [x.reshape(cells.size, *x.shape[cells.ndim :]) for x in arrays]
 
@@ -126,10 +126,10 @@ class GridResults(ManyResults):
         >>> bool(evm.fit_many(evm.GEV, lazy).compute().converged.all())
         True
         """
-        if not self.record.chunks:
+        if not self._record.chunks:
             return self
-        fitting.check_size(self._spec, self.record["status"].size, 1)
-        record = self._computed(self.record, scheduler=scheduler)
+        fitting.check_size(self._spec, self._record["status"].size, 1)
+        record = self._computed(self._record, scheduler=scheduler)
         res = GridResults(self._spec, record, self._workers, self._grid)
         status.announce(*res._arrays("status", "reason"))
         return res
@@ -166,7 +166,7 @@ class GridResults(ManyResults):
         >>> res.single(cell=3).nobs
         60
         """
-        cells = self.record["status"]
+        cells = self._record["status"]
         if set(cell) != set(cells.dims):
             raise DataError(f"Give one coordinate for each of {listing(cells.dims)}.")
         at = {name: cells.get_index(name).get_indexer([label])[0] for name, label in cell.items()}
@@ -176,7 +176,7 @@ class GridResults(ManyResults):
 
     def _new_rows(self, newdata: Any, levels: Any = None) -> tuple[Grid, dict[Any, Any], bool]:
         """``newdata`` as a grid, its rows' coordinates, and whether it held only scalars."""
-        cells, own = self.record["status"], dict[Any, xr.DataArray]()
+        cells, own = self._record["status"], dict[Any, xr.DataArray]()
         if isinstance(newdata, xr.Dataset):
             used = [k for k in newdata.coords if k in self._spec.examples and k not in cells.dims]
             newdata = {name: newdata[name] for name in (*used, *newdata.data_vars)}
@@ -230,11 +230,11 @@ class GridResults(ManyResults):
             raise DataError("Return levels need times along dim, or per_year passed to fit_many.")
         data = self._grid if question.needs_data else Grid.of({}, None, self._grid.layout.like)
         fields, rows = fitting.fields(spec), len(new.layout.like.index)
-        lazy = bool(self.record.chunks) or data.lazy or new.lazy
+        lazy = bool(self._record.chunks) or data.lazy or new.lazy
         sizes = dict(
             zip(("_row", "response", "_value", "limit"), (rows, *question.shape), strict=True)
         )
-        cells = 1 if lazy else self.record["status"].size
+        cells = 1 if lazy else self._record["status"].size
         check_limit(
             "The number of answers",
             cells * rows * np.prod(question.shape[:2]),
@@ -243,7 +243,7 @@ class GridResults(ManyResults):
         renamed = [
             x.rename({new.dim: "_row"}) if new.dim in x.dims else x for x in new.variables.values()
         ]
-        record = self.record
+        record = self._record
         if lazy and not record.chunks:  # Dask cannot choose chunks for objects by itself
             given = (*data.variables.values(), *new.variables.values())
             chunks = next(x.chunksizes for x in given if x.chunks is not None)

@@ -43,7 +43,7 @@ class ManyResults:
     """
 
     def __init__(self, spec: Specification, record: Any, workers: Workers) -> None:
-        self._spec, self.record, self._workers = spec, record, workers
+        self._spec, self._record, self._workers = spec, record, workers
 
     def _labelled(self, name: str, field: str, convert: Any = None, kind: type = float) -> Any:
         """A field of the record with its labels, after an elementwise conversion to ``kind``."""

@@ -41,14 +41,14 @@ class TableResults(ManyResults):
         self._panel, self._labels, self._by = panel, labels, by
 
     def _labelled(self, name: str, field: str, convert: Any = None, kind: type = float) -> Any:
-        values = np.array(self.record[field] if convert is None else convert(self.record[field]))
+        values = np.array(self._record[field] if convert is None else convert(self._record[field]))
         if values.ndim == 1:
             return pd.Series(values, self._labels, name=name)
         return pd.DataFrame(values, self._labels, self._spec.names)
 
     def _errors(self, name: str) -> Any:
-        if np.isnan(self.record["bse"]).all():
-            self.record = with_errors(self._spec, self.record)
+        if np.isnan(self._record["bse"]).all():
+            self._record = with_errors(self._spec, self._record)
         return self._labelled(name, name)
 
     def _over_series(self, function: Any, values: Any) -> Any:
@@ -58,7 +58,7 @@ class TableResults(ManyResults):
         return pd.DataFrame([values])
 
     def _arrays(self, *fields: str) -> list[Array]:
-        return [self.record[field] for field in fields]
+        return [self._record[field] for field in fields]
 
     def single(self, label: Any) -> Any:
         """Fit one series by itself, for its summary, plots and everything else.
@@ -131,7 +131,7 @@ class TableResults(ManyResults):
             new = replace(new, own=new.own | {OWN_LEVEL: pd.Series(levels)})
             labels = levels if question.axis == "level" else labels
         panel = self._panel if question.needs_data else None
-        found = questions.find(question, panel, self.record, new, self._workers)
+        found = questions.find(question, panel, self._record, new, self._workers)
         questions.announce(found["answers"], found["note"])
         shown = [name for name in given if name in (*spec.examples, *spec.named_columns)]
         table = {name: new.column(name).array.repeat(each) for name in shown}
@@ -142,9 +142,9 @@ class TableResults(ManyResults):
         table |= dict(zip(question.columns, found["answers"].reshape(-1, width).T, strict=True))
         owner = new.owner.repeat(each)
         if question.in_years:
-            reasons = questions.join_reasons(self.record["reason"][new.owner], found["note"])
+            reasons = questions.join_reasons(self._record["reason"][new.owner], found["note"])
             table |= {
-                "status": status.name(self.record["status"][owner]),
+                "status": status.name(self._record["status"][owner]),
                 "reason": reasons.repeat(each),
             }
         frame = pd.DataFrame(table, self._labels[owner])
