@@ -55,8 +55,6 @@ class Problem:
     haste = 0.0
     #: Whether this is one of many refits, of which only the estimates are wanted.
     refit = False
-    #: How often each row comes, in a resample.
-    times: Array | None = None
 
     def __init__(
         self,
@@ -129,8 +127,7 @@ class Problem:
     def repeated(self, times: Array | None) -> Self:
         """Count each row so many times."""
         if times is not None:
-            self.times, self.loglike = times, partial(_repeated, self.loglike, times)
-            self.summed = None
+            self.loglike, self.summed = partial(_repeated, self.loglike, times), None
         return self
 
     @np.errstate(all="ignore")

@@ -15,7 +15,6 @@ from ..estimators.maximum import Maximum, search, search_again
 from ..formula import Design, parsing
 from ..formula.parsing import Namespace
 from ..inference.groups import Groups
-from ..inference.rows import Rows
 from ..likelihood.arguments import DistributionMap, predictors_on, unit_of
 from ..likelihood.observed import Observed
 from ..likelihood.parameters import Fixed
@@ -97,11 +96,6 @@ class MarginFit:
         """Why it is no maximum, if it is none."""
         fit = self.estimate.fit
         return fit.failure or ("" if fit.sound else "its shape ran to a bound")
-
-    def at(self, rows: Rows | None = None) -> ParetoTail | Parametric:
-        """Return the margin at some rows; by default at the fitted ones."""
-        fit = self.estimate.fit
-        return self.margin.at(fit.etas if rows is None else rows.etas(fit.coefficients))
 
     def refit(self, samples: Sequence[MarginSample], rough: bool = False) -> list[MarginFit | None]:
         """Fit other samples from this estimate, in step if that can be; None for unusable ones.

@@ -59,7 +59,7 @@ class ACERFit:
         return draws[~np.isnan(draws).any(axis=1)]
 
     def resample(self, nboot: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
-        """Return the coefficients refitted to resampled blocks. Those of the last seed are kept."""
+        """Return the coefficients refitted to resampled blocks. The latest seeds' are kept."""
         return self.resampler.array(
             check_count("nboot", nboot, 20, MAX_REPLICATES), rng, n_jobs, progress
         )
