@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._typing import Array
-from ..distributions.links import IDENTITY
 from ..inference import batch
 from ..likelihood.arguments import DistributionMap
 from ..likelihood.parameters import Fixed
@@ -23,9 +22,6 @@ def solve_stack(
 
     The ``options`` are those of :func:`evmodels.inference.batch.fit`.
     """
-    links = (
-        p.link if p.design.constant else IDENTITY for p in parameters.predictors for _ in p.names
-    )
-    own = enumerate(zip(parameters.names, links, parameters.signs, strict=True))
+    own = enumerate(zip(parameters.names, parameters.links, parameters.signs, strict=True))
     held = {j: sign * link.forward(fixed[name]) for j, (name, link, sign) in own if name in fixed}
     return batch.fit(upper, parameters.distribution, designs, held, **options)

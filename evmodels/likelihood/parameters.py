@@ -55,6 +55,15 @@ class ParameterMap:
             if name != f"{p.stem}.Intercept" and (p.role, name) != ("loc", p.label)
         ]
 
+    @property
+    def links(self) -> list[Link]:
+        """For each coefficient, the link that leads to its entry in ``params``."""
+        return [
+            p.link if p.design.constant else IDENTITY
+            for p in self.predictors
+            for _ in p.design.names
+        ]
+
     def at(self, eta: Sequence[Number]) -> dict[str, Number]:
         """Return the parameters by name, from the linear predictors, which may be jets."""
         return {p.label: p.link.inverse(e) for p, e in zip(self.predictors, eta, strict=True)}
@@ -64,12 +73,7 @@ class ParameterMap:
 
         A subclass may add entries that are functions of the others, and change the order.
         """
-        links = [
-            p.link if p.design.constant else IDENTITY
-            for p in self.predictors
-            for _ in p.design.names
-        ]
-        values = [link.inverse(b) for link, b in zip(links, coefficients, strict=True)]
+        values = [link.inverse(b) for link, b in zip(self.links, coefficients, strict=True)]
         return dict(zip(self.names, values, strict=True))
 
     def scale_of(self, name: str) -> tuple[Link, tuple[float, float]]:

@@ -248,9 +248,7 @@ class GPDResults(ThresholdResults):
             if not (mask := mask & self._passing.rate.passed).any():
                 return self._span(weights, ~mask)[0], np.zeros(1)
             events = ExceedanceRate(model.record, mask, True)
-            rate = RateResults(
-                events, Maximum()(events._grouped(self._groups and self._groups.whole))
-            )
+            rate = RateResults(events, Maximum()(events._grouped(self._record_groups)))
             weights = np.full(len(mask), 1 / mask.sum())
         rows, years = self._distinct_rows(table[mask], weights[mask])
         return self._tail_at(rows, rate), years

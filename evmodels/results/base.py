@@ -123,6 +123,11 @@ class Results:
         """The groups of the fitted rows, if ``fit`` was given any."""
         return None
 
+    @property
+    def _record_groups(self) -> Groups | None:
+        """Those of all the record's rows, with which to fit it again."""
+        return self._groups and self._groups.whole
+
     def _rows(self, newdata: Any = None, watch: bool = True) -> Rows:
         """The designs at ``newdata``, or at the fitted rows."""
         if newdata is not None:

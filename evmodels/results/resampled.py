@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._typing import Array, Number
@@ -15,15 +16,20 @@ from .base import Results
 
 
 class Resampled(Results):
-    """A subclass sets ``_estimate``, and gives a ``_resampler`` of such, and their ``_values``."""
+    """A subclass sets ``_estimate``, with its ``values`` by name, and gives a ``_resampler``."""
 
     _parameter_method, _convention = "bootstrap", "weibull"
     _slow_summary = True
     _estimate: Any
 
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return pd.Series(self._estimate.values, dtype=float)
+
     def _values(self, estimate: Any) -> Array:
         """The ``params`` of an estimate."""
-        raise NotImplementedError
+        return np.array(list(estimate.values.values()))
 
     def _resample(self, **options: Any) -> Array:
         return self._replicates(**options).map(self._values)

@@ -88,9 +88,7 @@ class BivariatePOTResults(FamilyResults):
 
     def _univariate(self, j: int) -> GPDResults:
         own = self._likelihood
-        return own_gpd(
-            self.model, j, own.sign, own.levels[j], self.fixed, self._groups and self._groups.whole
-        )
+        return own_gpd(self.model, j, own.sign, own.levels[j], self.fixed, self._record_groups)
 
     @property
     def _floors(self) -> list[float]:

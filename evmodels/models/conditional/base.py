@@ -136,14 +136,6 @@ class ConditionalFit(Resampled, JointEvents):
         units[order] = np.cumsum(opens)
         return units
 
-    @property
-    def params(self) -> pd.Series:
-        """The estimates."""
-        return pd.Series(self._estimate.values, dtype=float)
-
-    def _values(self, estimate: Conditionals) -> Array:
-        return np.array(list(estimate.values.values()))
-
     def bootstrap(
         self, nboot: int = 200, rng: Seed = 0, n_jobs: int | None = None, progress: bool = True
     ) -> Bootstrap:

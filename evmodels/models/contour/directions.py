@@ -129,14 +129,6 @@ class DirectionFits(Resampled):
             self._resamplers[count] = Resampler(draw, one_by_one(self._refit), keep=True)
         return self._resamplers[count]
 
-    @property
-    def params(self) -> pd.Series:
-        """The estimates."""
-        return pd.Series(self._estimate.values, dtype=float)
-
-    def _values(self, estimate: Any) -> Array:
-        return np.array(list(estimate.values.values()))
-
     def bootstrap(
         self,
         nboot: int = 200,

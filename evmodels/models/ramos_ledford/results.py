@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any
 
@@ -138,7 +138,7 @@ class RamosLedfordResults(JointEvents, LikelihoodResults):
                 margin.sign * margin.threshold,
                 None,
             )
-            own = model._grouped(self._groups and self._groups.whole)
+            own = model._grouped(self._record_groups)
             return GPDResults(model, Maximum().finished(own, replace(margin.fit)))
 
     def _row_residuals(self) -> Array:
@@ -292,6 +292,10 @@ class RamosLedfordResults(JointEvents, LikelihoodResults):
 
     # Checks
 
+    @cached_property
+    def _exponentials(self) -> dict[str, Array]:
+        return diagnostics.exponentials(self._fit)
+
     @property
     def resid(self) -> pd.DataFrame:
         """The unit exponential residuals of the joint exceedances: ``radial`` and ``angular``.
@@ -299,10 +303,10 @@ class RamosLedfordResults(JointEvents, LikelihoodResults):
         With more than two responses there is an angle for each, such as ``angular.NO2``.
         """
         index = self.model.data.index[self._likelihood.thresholds.joint]
-        return pd.DataFrame(diagnostics.exponentials(self._fit), index)
+        return pd.DataFrame(self._exponentials, index)
 
     def _parts(self) -> dict[str, Part]:
-        (_, radial), *angles = diagnostics.exponentials(self._fit).items()
+        (_, radial), *angles = self._exponentials.items()
         parts = {k: Part(np.log(np.expm1(x)), stats.logistic, k, "angular") for k, x in angles}
         return {"radial": Part(radial, stats.expon, "radial")} | parts
 
@@ -427,7 +431,7 @@ class RamosLedfordResults(JointEvents, LikelihoodResults):
         if self.model.run is None:
             self.model._check_peaks([j], "either")
             return own
-        level, groups = stage.sign * stage.threshold, self._groups and self._groups.whole
+        level, groups = stage.sign * stage.threshold, self._record_groups
         return own_gpd(self.model, j, stage.sign, level, self.fixed, groups)
 
     @property

@@ -54,7 +54,7 @@ class ThresholdResults(UnivariateResults):
         """
         with held_warnings(), suppress(DataError):  # only its limits are used
             if self._passing.rule.automatic and self.converged and (model := self.model._further()):
-                res = self._like(model, self._groups and self._groups.whole)
+                res = self._like(model, self._record_groups)
                 return res if res.converged else None
         return None
 
